@@ -1,0 +1,1 @@
+"""A testbed for smart-meter networks."""

@@ -1,0 +1,30 @@
+"""What every kind of node offers to the process that holds it."""
+
+from collections.abc import Callable
+
+from nodes.messages import Identity, Inventory, Job, Outcome, Progress
+
+Report = Callable[[Progress | Outcome], None]
+
+
+class Program:
+    """A node that does nothing. Each kind overrides what it does.
+
+    An exception that leaves any of these methods ends the node, and the run reports it.
+    """
+
+    def __init__(self, identity: Identity) -> None:
+        self.identity = identity
+
+    async def start(self) -> None:
+        """Return once the node listens."""
+
+    async def run(self) -> None:
+        """Do the node's own work. Called once the whole network is up."""
+
+    async def carry_out(self, job: Job, report: Report) -> None:
+        """Report one `Outcome` for each target. Several jobs may be under way at once."""
+        raise TypeError(f"{self.identity.name} takes no jobs")
+
+    def inventory(self) -> Inventory:
+        return Inventory(self.identity.address)

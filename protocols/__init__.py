@@ -1,0 +1,1 @@
+"""Bytes to messages and back, and state machines. No sockets, clocks, files or asyncio."""
