@@ -1,0 +1,1 @@
+"""The head-end system, which carries out jobs on many meters at once."""

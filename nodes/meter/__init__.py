@@ -1,0 +1,1 @@
+"""A DLMS/COSEM meter."""

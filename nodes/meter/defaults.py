@@ -1,0 +1,48 @@
+"""What a client must know of the default meter: its addresses, test credentials and objects."""
+
+from protocols.dlms import classes
+from protocols.dlms.interface import Access, Instance
+from protocols.dlms.obis import Obis
+from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, OCTET_STRING, OctetString
+from protocols.dlms.security import Keys
+
+LOGICAL_DEVICE = 1
+
+MANAGEMENT_CLIENT = 1
+PUBLIC_CLIENT = 16
+READING_CLIENT = 32
+
+PASSWORD = b"12345678"
+KEYS = Keys(
+    encryption=bytes.fromhex("000102030405060708090A0B0C0D0E0F"),
+    authentication=bytes.fromhex("D0D1D2D3D4D5D6D7D8D9DADBDCDDDEDF"),
+)
+
+MAX_DEVICE_ID_SIZE = 64 * 1024
+
+_LABEL = classes.DATA.narrowed("value", OCTET_STRING, Access.READ)
+_COUNTER = classes.DATA.narrowed("value", DOUBLE_LONG_UNSIGNED, Access.READ)
+_DEVICE_ID = classes.DATA.narrowed("value", OctetString(MAX_DEVICE_ID_SIZE), Access.READ_WRITE)
+
+CLOCK = Instance(classes.CLOCK, Obis(0, 0, 1, 0, 0))
+LOGICAL_DEVICE_NAME = Instance(_LABEL, Obis(0, 0, 42, 0, 0))
+INVOCATION_COUNTER = Instance(_COUNTER, Obis(0, 0, 43, 1, 0))
+IMAGE_TRANSFER = Instance(classes.IMAGE_TRANSFER, Obis(0, 0, 44, 0, 0))
+DEVICE_IDS = tuple(Instance(_DEVICE_ID, Obis(0, 0, 96, 1, e)) for e in range(10))
+SERIAL_NUMBER = DEVICE_IDS[0]
+RELAY = Instance(classes.DISCONNECT_CONTROL, Obis(0, 0, 96, 3, 10))
+FIRMWARE_VERSION = Instance(_LABEL, Obis(1, 0, 0, 2, 0))
+
+OBJECTS = {
+    instance.logical_name: instance
+    for instance in (
+        CLOCK,
+        classes.CURRENT_ASSOCIATION,
+        LOGICAL_DEVICE_NAME,
+        INVOCATION_COUNTER,
+        IMAGE_TRANSFER,
+        *DEVICE_IDS,
+        RELAY,
+        FIRMWARE_VERSION,
+    )
+}

@@ -1,0 +1,48 @@
+"""The wrapper of IEC 62056-4-7, which carries APDUs over TCP."""
+
+import struct
+from dataclasses import dataclass
+
+from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
+
+_HEADER = struct.Struct(">HHHH")
+_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`source` and `destination` are wPorts: the addresses of a client and a logical device."""
+
+    source: int
+    destination: int
+    apdu: bytes
+
+    def encode(self) -> bytes:
+        try:
+            return _HEADER.pack(_VERSION, self.source, self.destination, len(self.apdu)) + self.apdu
+        except struct.error:
+            raise LocalProtocolError("a wrapper's addresses and length have 16 bits") from None
+
+
+class Deframer:
+    """Finds the frames in a stream, however it was split. Take all frames after each `feed`."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, octets: bytes) -> None:
+        self._buffer += octets
+
+    def next_frame(self) -> Frame | None:
+        """`None` until a frame is whole. After an error, the stream cannot be trusted again."""
+        if len(self._buffer) < _HEADER.size:
+            return None
+        version, source, destination, length = _HEADER.unpack_from(self._buffer)
+        if version != _VERSION:
+            raise RemoteProtocolError(f"not a DLMS wrapper: its version is {version:#06x}")
+        end = _HEADER.size + length
+        if len(self._buffer) < end:
+            return None
+        frame = Frame(source, destination, bytes(self._buffer[_HEADER.size : end]))
+        del self._buffer[:end]
+        return frame
