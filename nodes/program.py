@@ -7,6 +7,10 @@ from nodes.messages import Identity, Inventory, Job, Outcome, Progress
 Report = Callable[[Progress | Outcome], None]
 
 
+class Stopped(Exception):
+    """A node cannot go on, for a reason that is no fault of its code."""
+
+
 class Program:
     """A node that does nothing. Each kind overrides what it does.
 

@@ -1,0 +1,3 @@
+from meternet.cli.main import main
+
+main()

@@ -1,0 +1,65 @@
+"""The commands and their arguments. Each imports its work late, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meternet.errors import MachineLacks, MeternetError
+
+app = typer.Typer(
+    help="A testbed for smart-meter networks.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A file, or the name of a shipped scenario.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Use this in place of the file's seed.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a value, such as topology.links.field.loss=10%. May be repeated.",
+        ),
+    ] = None,
+) -> None:
+    """Run a scenario, and write its results."""
+    if sys.platform != "linux":
+        raise MachineLacks("a run needs Linux's network namespaces. Use a Linux VM, or WSL2.")
+    from meternet.cli.run import run_scenario
+
+    raise typer.Exit(run_scenario(scenario, out, seed, settings or []))
+
+
+@app.command()
+def check(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Scenarios or topologies.")],
+) -> None:
+    """Validate files, and start nothing."""
+    from meternet.cli.check import check_files
+
+    raise typer.Exit(check_files(files))
+
+
+def main() -> None:
+    try:
+        app(prog_name="meternet")
+    except MeternetError as error:
+        from meternet.cli.console import console, printable
+
+        prefix = "" if error.exit_status == 2 else "meternet: "
+        console(sys.stderr).print(prefix + printable(str(error)))
+        sys.exit(error.exit_status)

@@ -1,0 +1,1 @@
+"""From a plan to namespaces, interfaces, node processes and the link engine."""

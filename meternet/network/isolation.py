@@ -1,0 +1,83 @@
+"""The namespaces that keep a run apart from the host and from other runs."""
+
+import errno
+import os
+import re
+import socket
+from collections.abc import Mapping
+from pathlib import Path
+
+from meternet.errors import MachineLacks
+from meternet.network import linux
+
+_RUN_NAMESPACES = linux.CLONE_NEWPID | linux.CLONE_NEWNS | linux.CLONE_NEWNET | linux.CLONE_NEWUTS
+_NO_NAMESPACES = (
+    "Run as root, or allow user namespaces: `sudo sysctl user.max_user_namespaces=10000`, and on "
+    "Ubuntu 24.04 `sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`. "
+    "A container needs `--privileged`."
+)
+_TOO_MANY_NAMESPACES = (
+    "Raise the limit that is in the way: `sysctl user.max_user_namespaces "
+    "user.max_net_namespaces user.max_pid_namespaces user.max_mnt_namespaces` shows them."
+)
+
+
+def _refused(what: str, error: OSError) -> MachineLacks:
+    if error.errno == errno.ENOSPC:
+        return MachineLacks(f"this machine allows no more namespaces. {_TOO_MANY_NAMESPACES}")
+    return MachineLacks(f"this machine does not allow {what} ({error.strerror}). {_NO_NAMESPACES}")
+
+
+def isolate_run() -> None:
+    """Leave the host's namespaces. The caller's next child is process 1 of the run."""
+    uid, gid = os.geteuid(), os.getegid()
+    try:
+        try:
+            linux.unshare(_RUN_NAMESPACES)
+        except PermissionError:
+            linux.unshare(linux.CLONE_NEWUSER | _RUN_NAMESPACES)
+            Path("/proc/self/setgroups").write_text("deny")
+            Path("/proc/self/uid_map").write_text(f"0 {uid} 1")
+            Path("/proc/self/gid_map").write_text(f"0 {gid} 1")
+    except OSError as error:
+        raise _refused("new namespaces", error) from None
+
+
+def mount_run_files(hosts: str) -> None:
+    """Give the run its own /proc, and make `hosts` its only source of host names."""
+    files = {"/etc/hosts": hosts}
+    switch = Path("/etc/nsswitch.conf")
+    if switch.exists():
+        others = re.sub(r"(?m)^\s*hosts:.*$", "", switch.read_text(errors="replace"))
+        files[str(switch)] = f"{others}\nhosts: files\n"
+    if not Path("/etc/hosts").exists():
+        raise MachineLacks("node names cannot resolve without /etc/hosts. Create an empty one.")
+    try:
+        linux.mount("none", "/", flags=linux.MS_REC | linux.MS_PRIVATE)
+        _cover(files)
+        # The host's name cache would answer before /etc/hosts is read.
+        if Path("/run/nscd").is_dir():
+            linux.mount("tmpfs", "/run/nscd", "tmpfs")
+        linux.mount("proc", "/proc", "proc", linux.MS_NOSUID | linux.MS_NODEV | linux.MS_NOEXEC)
+    except OSError as error:
+        raise _refused("mounts in a new namespace", error) from None
+
+
+def _cover(files: Mapping[str, str]) -> None:
+    """Lay new content over files, in this mount namespace alone and with nothing on disk."""
+    scratch = "/proc"  # sure to exist, and about to be covered anyway
+    linux.mount("tmpfs", scratch, "tmpfs")
+    for path, content in files.items():
+        copy = Path(scratch, Path(path).name)
+        copy.write_text(content)
+        copy.chmod(0o644)
+        linux.mount(str(copy), path, flags=linux.MS_BIND)
+    linux.unmount(scratch)
+
+
+def isolate_node(name: str) -> None:
+    try:
+        linux.unshare(linux.CLONE_NEWNET | linux.CLONE_NEWUTS)
+    except OSError as error:
+        raise _refused("a network namespace", error) from None
+    socket.sethostname(name)

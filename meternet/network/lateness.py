@@ -1,0 +1,26 @@
+"""How late the engine delivers, in memory that does not grow with the run."""
+
+import math
+from collections import Counter
+
+_SHORTEST_S = 1e-6
+_BUCKETS_PER_DOUBLING = 32  # so a bucket is about 2% wide
+
+
+class Lateness:
+    def __init__(self) -> None:
+        self._buckets: Counter[int] = Counter()
+        self.max_s = 0.0
+
+    def add(self, late_s: float) -> None:
+        self._buckets[math.ceil(math.log2(max(late_s, _SHORTEST_S)) * _BUCKETS_PER_DOUBLING)] += 1
+        if late_s > self.max_s:
+            self.max_s = late_s
+
+    def percentile_s(self, percent: int) -> float:
+        """By nearest rank, and never understated."""
+        rank = math.ceil(self._buckets.total() * percent / 100)
+        for bucket in sorted(self._buckets):
+            if (rank := rank - self._buckets[bucket]) <= 0:
+                return min(math.pow(2, bucket / _BUCKETS_PER_DOUBLING), self.max_s)
+        return 0.0

@@ -1,0 +1,148 @@
+"""The running network: a Mininet whose nodes and links live in a sandbox."""
+
+import asyncio
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from mininet.net import Mininet
+from mininet.topo import Topo
+from mininet.util import numCores
+
+from meternet.errors import MachineLacks, MeternetError
+from meternet.network import wiring
+from meternet.network.link import EngineLink, TunIntf
+from meternet.network.messages import ENGINE, EngineTotals, Failed, Order, Ready
+from meternet.network.node import SandboxHost
+from meternet.network.sandbox import Death, Sandbox, reserve_descriptors
+from meternet.spec.network_plan import NetworkPlan
+from nodes.messages import Inventory, Job, Outcome, Progress
+
+# These run from the last answer, so a large network on a slow machine has all the time it needs.
+_START_SILENCE_S = 60
+_REPORT_SILENCE_S = 10
+
+News = Progress | Outcome | Death
+
+
+class PlannedTopo(Topo):
+    def build(self, plan: NetworkPlan, seed: int) -> None:
+        for node in plan.nodes.values():
+            self.addHost(node.name, setup=wiring.node_setup(plan, node, seed))
+        for link in plan.links.values():
+            for first, second in link.pairs:
+                self.addLink(first, second, name=link.name)
+
+
+class Network(Mininet):
+    """Make it inside an event loop; then `claim()`, `boot()`, and at last `stop()`.
+
+    `tell` is called with what nodes report about jobs, and with the death of any process.
+    """
+
+    def __init__(self, plan: NetworkPlan, seed: int, tell: Callable[[News], None]) -> None:
+        # Mininet's own start-up demands root, rewrites sysctls of the host, and runs grep.
+        Mininet.inited = True
+        numCores.ncores = os.cpu_count()
+        super().__init__(
+            PlannedTopo(plan, seed),
+            host=SandboxHost,
+            link=EngineLink,
+            intf=TunIntf,
+            controller=None,
+        )
+        self.plan, self._seed, self._tell = plan, seed, tell
+        self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
+        self._alive: set[str] = set()
+        self._booted = False
+        self._sandbox = Sandbox(self._hear)
+
+    async def claim(self) -> None:
+        """Get a sandbox from the machine, or raise MachineLacks. Writes no file."""
+        devices = sum(len(host.node_setup.devices) for host in self.hosts)
+        # A channel and a command's two pipes for each node here; every device in the engine.
+        reserve_descriptors(max(4 * len(self.hosts), devices))
+        await self._sandbox.open(wiring.sandbox_setup(self.plan))
+
+    async def boot(self, logs: Path, captures: Path) -> None:
+        """Start the engine and the nodes, and return when every node listens."""
+        setups = {ENGINE: wiring.engine_setup(self.plan, self._seed, captures)}
+        setups |= {host.name: host.node_setup for host in self.hosts}
+        for name, setup in setups.items():
+            await self._sandbox.spawn(name, setup, logs / f"{name}.log")
+        while len(self._alive) < len(setups):
+            try:
+                name, answer = await asyncio.wait_for(self._answers.get(), _START_SILENCE_S)
+            except TimeoutError:
+                late = max(setups.keys() - self._alive, key=lambda name: name != ENGINE)
+                raise MeternetError(f"{late} did not start within {_START_SILENCE_S} s") from None
+            if isinstance(answer, Failed):
+                raise MachineLacks(answer.reason)
+            if not isinstance(answer, Ready):
+                raise MeternetError(f"{answer} while the network started")
+            self._alive.add(name)
+            if name != ENGINE:
+                self[name].pid = answer.pid
+        self._booted = True
+        self.start()
+        for host in self.hosts:
+            self._sandbox.send(host.name, Order.GO)
+
+    def assign(self, node: str, job: Job) -> None:
+        self._sandbox.send(node, job)
+
+    async def inventories(self) -> dict[str, Inventory]:
+        """What each node says of itself. One that is dead or does not answer is left out."""
+        return await self._ask(self.plan.nodes)
+
+    async def stop_engine(self) -> EngineTotals | None:
+        """Stop carrying packets and finish the captures. None if the engine cannot answer."""
+        return (await self._ask([ENGINE])).get(ENGINE)
+
+    def overflowed_packets(self) -> int:
+        """Packets that the kernel dropped because the engine did not read them in time."""
+        dropped = 0
+        for host in self.hosts:
+            try:
+                lines = Path(f"/proc/{host.pid}/net/dev").read_text().splitlines()[2:]
+            except OSError:  # it has died, and that is reported
+                continue
+            dropped += sum(int(line.partition(":")[2].split()[11]) for line in lines)
+        return dropped
+
+    def stop(self) -> None:
+        self._sandbox.close()
+        super().stop()
+        for host in self.hosts:
+            host.pid = None
+
+    async def _ask(self, names: Iterable[str]) -> dict[str, Any]:
+        waiting = self._alive.intersection(names) if self._booted else set()
+        for name in waiting:
+            self._sandbox.send(name, Order.REPORT)
+        answers = {}
+        while waiting & self._alive:
+            try:
+                name, answer = await asyncio.wait_for(self._answers.get(), _REPORT_SILENCE_S)
+            except TimeoutError:
+                break
+            if name in waiting and isinstance(answer, Inventory | EngineTotals):
+                waiting.remove(name)
+                answers[name] = answer
+        return answers
+
+    def _hear(self, name: str, message: Any) -> None:
+        if isinstance(message, Failed) and self._booted:
+            message = Death(name, f"stopped: {message.reason}")
+        if isinstance(message, Death):
+            if name in self:
+                self[name].pid = None
+            if name in self or name == ENGINE:
+                self._alive.discard(name)
+            else:
+                self._alive.clear()
+        if isinstance(message, News):
+            self._tell(message)
+        if not isinstance(message, Progress | Outcome):
+            self._answers.put_nowait((name, message))

@@ -1,0 +1,66 @@
+"""The life of a node's process: make its namespace, start its program, take orders."""
+
+import asyncio
+import logging
+import os
+import socket
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from meternet.errors import MachineLacks
+from meternet.network import interfaces, isolation
+from meternet.network.channel import Channel, send_packet
+from meternet.network.messages import Failed, NodeSetup, Order, Plug, Ready
+from nodes.ap.program import Router
+from nodes.hes.program import Hes
+from nodes.host import Host
+from nodes.messages import ApConfig, HesConfig, HostConfig, MeterConfig
+from nodes.meter.program import Meter
+from nodes.program import Program
+
+PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
+    HesConfig: Hes,
+    ApConfig: Router,
+    MeterConfig: Meter,
+    HostConfig: Host,
+}
+
+log = logging.getLogger(__name__)
+
+
+def main(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    asyncio.run(_live(runner, plugs, pid))
+
+
+async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
+    channel = await Channel.open(runner)
+    setup: NodeSetup = await channel.receive()
+    identity = setup.config.identity
+    try:
+        isolation.isolate_node(identity.name)
+        fds = await interfaces.configure(setup)
+    except MachineLacks as error:
+        channel.send(Failed(str(error)))
+        await channel.receive()
+        return
+    for device, fd in zip(setup.devices, fds, strict=True):
+        send_packet(plugs, Plug(identity.name, device.link), [fd])
+        os.close(fd)
+    plugs.close()
+
+    program = PROGRAMS[type(setup.config)](setup.config)
+    await program.start()
+    log.info("%s is up at %s", identity.name, identity.address)
+    channel.send(Ready(pid))
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            while (order := await channel.receive()) is not None:
+                if order is Order.GO:
+                    tasks.create_task(program.run())
+                elif order is Order.REPORT:
+                    channel.send(program.inventory())
+                else:
+                    tasks.create_task(program.carry_out(order, channel.send))
+    except ExceptionGroup as group:
+        raise group.exceptions[0] from group.exceptions[0].__cause__

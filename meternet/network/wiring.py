@@ -1,0 +1,100 @@
+"""From a plan to what each process of the sandbox must be told."""
+
+import math
+import re
+from ipaddress import collapse_addresses, ip_address
+from pathlib import Path
+
+from meternet.network.link_model import Shape
+from meternet.network.messages import Device, EngineSetup, LinkSetup, NodeSetup, SandboxSetup
+from meternet.spec import topology
+from meternet.spec.network_plan import NetworkPlan, PlannedNode
+from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity, MeterConfig
+
+# The kernel allows 15 characters, and uses some names itself.
+_UNFIT_FOR_A_DEVICE = re.compile(
+    r".{16,}|lo|all|default|(link|sit|tunl|gre|ip6|ip_|erspan)\w*0|link\d+"
+)
+
+
+def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
+    hosts = ["127.0.0.1 localhost", "::1 localhost"]
+    hosts += [f"{node.address} {node.name}" for node in plan.nodes.values()]
+    return SandboxSetup("\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control)
+
+
+def node_setup(plan: NetworkPlan, node: PlannedNode, seed: int) -> NodeSetup:
+    return NodeSetup(
+        config=_config(node, seed),
+        devices=_devices(plan, node.name),
+        forwards=node.spec.kind == "ap",
+        congestion_control=plan.congestion_control,
+    )
+
+
+def engine_setup(plan: NetworkPlan, seed: int, captures: Path) -> EngineSetup:
+    return EngineSetup(
+        seed=seed,
+        links=tuple(
+            LinkSetup(name, link.pairs, _shape(link.spec), captures / f"{name}.pcapng")
+            for name, link in plan.links.items()
+        ),
+        names={ip_address(node.address).packed: node.name for node in plan.nodes.values()},
+        next_hops={
+            name: plan.routes.next_hops(name)
+            for name in plan.nodes
+            if len(plan.routes.neighbours(name)) > 1
+        },
+    )
+
+
+def _config(node: PlannedNode, seed: int) -> Config:
+    identity = Identity(node.name, node.number, node.address, seed)
+    match node.spec:
+        case topology.Hes():
+            return HesConfig(identity)
+        case topology.Ap():
+            return ApConfig(identity)
+        case topology.Meter(security=security):
+            return MeterConfig(identity, security)
+        case topology.Host(command=command):
+            return HostConfig(identity, topology.argv(command) if command else None)
+
+
+def _devices(plan: NetworkPlan, node: str) -> tuple[Device, ...]:
+    neighbours = plan.routes.neighbours(node)
+    links = {peer: plan.link_between[node, peer].name for peer in neighbours}
+    routes: dict[str, tuple[str, ...]]
+    if len(neighbours) == 1:
+        routes = {links[neighbours[0]]: (str(plan.prefix),)}
+    else:
+        # Exact routes, so that a packet for an unused address cannot go round in circles.
+        behind: dict[str, list[str]] = {link: [] for link in links.values()}
+        for destination, hop in plan.routes.next_hops(node).items():
+            if destination != node:
+                behind[links[hop]].append(plan.nodes[destination].address)
+        routes = {link: _prefixes(addresses) for link, addresses in behind.items()}
+    return tuple(
+        Device(
+            name=f"link{position}" if _UNFIT_FOR_A_DEVICE.fullmatch(link) else link,
+            link=link,
+            mtu=plan.links[link].spec.mtu,
+            routes=prefixes,
+        )
+        for position, (link, prefixes) in enumerate(routes.items())
+    )
+
+
+def _prefixes(addresses: list[str]) -> tuple[str, ...]:
+    return tuple(map(str, collapse_addresses(map(ip_address, addresses))))  # type: ignore[type-var]
+
+
+def _shape(link: topology.Link) -> Shape:
+    return Shape(
+        delay_s=link.delay_s,
+        jitter_s=link.jitter_s,
+        loss=link.loss,
+        rate_bps=link.rate_bps,
+        queue_packets=link.queue.limit if link.queue.unit == "packets" else math.inf,
+        queue_bytes=link.queue.limit if link.queue.unit == "bytes" else math.inf,
+    )

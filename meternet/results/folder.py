@@ -1,0 +1,100 @@
+"""A run's folder, and the writing of its files."""
+
+import csv
+import json
+import os
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+import yaml
+
+from meternet.errors import BadInput
+from meternet.results import tables
+from meternet.results.records import RunResult, StepResult
+from meternet.results.summary import summarise
+from meternet.spec.load import Plan
+
+_CONTENTS = (
+    "logs",
+    "capture",
+    "images",
+    "scenario.yaml",
+    "operations.csv",
+    "inventory.csv",
+    "summary.json",
+)
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.logs = path / "logs"
+        self.captures = path / "capture"
+
+    @staticmethod
+    def check(out: Path) -> None:
+        """Refuse a folder in which something would be overwritten."""
+        if found := [name for name in _CONTENTS if os.path.lexists(out / name)]:
+            raise BadInput(
+                f"--out {out} already holds {found[-1]}, and nothing is overwritten; "
+                "choose another folder"
+            )
+
+    @classmethod
+    def create(cls, out: Path | None, name: str) -> "RunFolder":
+        """`out`, or else a new folder under `runs`. Two runs never get the same one."""
+        try:
+            folder = cls(out or _new_folder(Path("runs"), name))
+            cls.check(folder.path)
+            folder.logs.mkdir(parents=True)
+            folder.captures.mkdir()
+        except OSError as error:
+            raise BadInput(
+                f"cannot make {error.filename}: {error.strerror}; choose another folder with --out"
+            ) from None
+        return folder
+
+    def begin(self, plan: Plan) -> None:
+        """Write what is needed to repeat the run."""
+        scenario = plan.scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
+        for step, written in zip(plan.steps, scenario["steps"], strict=True):
+            written["name"] = step.name
+            if step.image_file:
+                copy = Path("images", f"step-{step.number}.bin")
+                (self.path / copy.parent).mkdir(exist_ok=True)
+                (self.path / copy).write_bytes(step.image_file)
+                written["firmware_push"]["file"] = str(copy)
+        scenario["steps"] = [{"name": step["name"]} | step for step in scenario["steps"]]
+        (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
+        self._append("operations.csv", [tables.OPERATIONS_HEADER])
+
+    def add(self, step: StepResult) -> None:
+        self._append("operations.csv", tables.operation_rows(step))
+
+    def finish(self, run: RunResult) -> None:
+        self._append("inventory.csv", [tables.INVENTORY_HEADER])
+        self._append("inventory.csv", map(tables.inventory_row, run.nodes))
+        # Last and whole: a folder that has a summary is complete.
+        draft = self.path / ".summary.json"
+        draft.write_text(json.dumps(summarise(run), indent=2) + "\n")
+        draft.rename(self.path / "summary.json")
+
+    def _append(self, name: str, rows: Iterable[tuple[str, ...]]) -> None:
+        with (self.path / name).open("a", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows(rows)
+
+
+def _new_folder(parent: Path, name: str) -> Path:
+    parent.mkdir(exist_ok=True)
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-" + re.sub(r"[^\w.-]+", "_", name)[:50]
+    for number in count(1):
+        path = parent / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            path.mkdir()
+            break
+        except FileExistsError:
+            continue
+    return path

@@ -1,0 +1,123 @@
+"""What a run measured."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from meternet.network.messages import LinkTotals
+from nodes.messages import Inventory
+
+LATENESS_LIMIT_S = 0.010
+
+
+@dataclass(frozen=True)
+class CommandOutput:
+    """`exit_code` is None if the command was stopped."""
+
+    exit_code: int | None
+    stdout: str
+    stderr: str
+    truncated: bool = False
+
+
+@dataclass(frozen=True)
+class OperationResult:
+    """One step on one target. The times are None if it never began."""
+
+    target: str
+    started_s: float | None
+    latency_s: float | None
+    attempts: int
+    value: str = ""
+    error: str = ""
+    output: CommandOutput | None = None
+
+    @property
+    def ok(self) -> bool:
+        return not self.error
+
+
+@dataclass(frozen=True)
+class Latency:
+    """Percentiles by nearest rank, so each is a latency that some target really had."""
+
+    p50: float
+    p95: float
+    max: float
+
+    @classmethod
+    def of(cls, operations: Sequence[OperationResult]) -> "Latency | None":
+        """Over the operations that succeeded; None if none did."""
+        times = sorted(o.latency_s for o in operations if o.ok and o.latency_s is not None)
+        if not times:
+            return None
+        return cls(*(times[math.ceil(len(times) * rank / 100) - 1] for rank in (50, 95, 100)))
+
+
+@dataclass(frozen=True)
+class StepResult:
+    """`unmet` says in words which expectations did not hold."""
+
+    name: str
+    action: str
+    duration_s: float
+    operations: tuple[OperationResult, ...]
+    unmet: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.unmet
+
+    @property
+    def succeeded(self) -> int:
+        return sum(operation.ok for operation in self.operations)
+
+    @property
+    def latency_s(self) -> Latency | None:
+        return Latency.of(self.operations)
+
+
+@dataclass(frozen=True)
+class Fidelity:
+    """Whether the machine kept up with the links."""
+
+    lateness_p99_s: float
+    lateness_max_s: float
+    overflowed_packets: int
+
+    @property
+    def ok(self) -> bool:
+        return self.lateness_p99_s <= LATENESS_LIMIT_S and not self.overflowed_packets
+
+
+@dataclass(frozen=True)
+class NodeResult:
+    """`inventory` is None if the node could not answer at the end."""
+
+    name: str
+    kind: str
+    inventory: Inventory | None
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """`problems` are failures of the run itself, such as a node that died.
+
+    `startup_s` is None if the network never came up, and `fidelity` if the engine did not last.
+    """
+
+    seed: int
+    startup_s: float | None
+    duration_s: float
+    steps: tuple[StepResult, ...]
+    steps_not_run: tuple[str, ...]
+    nodes: tuple[NodeResult, ...]
+    links: Mapping[str, LinkTotals]
+    fidelity: Fidelity | None
+    problems: tuple[str, ...]
+    interrupted: bool
+
+    @property
+    def passed(self) -> bool:
+        whole = not (self.problems or self.interrupted or self.steps_not_run)
+        return whole and all(step.passed for step in self.steps)

@@ -1,0 +1,63 @@
+"""The content of `summary.json`."""
+
+from dataclasses import asdict
+from typing import Any
+
+from meternet.results.records import Fidelity, RunResult, StepResult
+
+FORMAT = 1
+"""The version of a run folder's layout, and of every file in it."""
+
+
+def summarise(run: RunResult) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "passed": run.passed,
+        "interrupted": run.interrupted,
+        "problems": run.problems,
+        "seed": run.seed,
+        "startup_s": _rounded(run.startup_s),
+        "duration_s": _rounded(run.duration_s),
+        "steps": [_step(step) for step in run.steps],
+        "steps_not_run": run.steps_not_run,
+        "links": {name: asdict(totals) for name, totals in run.links.items()},
+        "fidelity": _fidelity(run.fidelity),
+    }
+
+
+def _step(step: StepResult) -> dict[str, Any]:
+    latency = step.latency_s
+    entry = {
+        "name": step.name,
+        "action": step.action,
+        "passed": step.passed,
+        "unmet": step.unmet,
+        "targets": len(step.operations),
+        "succeeded": step.succeeded,
+        "failed": len(step.operations) - step.succeeded,
+        "duration_s": _rounded(step.duration_s),
+        "latency_s": {key: _rounded(getattr(latency, key, None)) for key in ("p50", "p95", "max")},
+    }
+    if step.action == "exec":
+        outputs = [operation.output for operation in step.operations if operation.output]
+        codes = [o.output.exit_code if o.output else None for o in step.operations]
+        entry |= {
+            "stdout": "".join(output.stdout for output in outputs),
+            "stderr": "".join(output.stderr for output in outputs),
+            "truncated": any(output.truncated for output in outputs),
+            "exit_code": next((code for code in codes if code != 0), 0),
+        }
+    return entry
+
+
+def _fidelity(fidelity: Fidelity | None) -> dict[str, Any]:
+    return {
+        "ok": bool(fidelity and fidelity.ok),
+        "lateness_p99_ms": fidelity and round(fidelity.lateness_p99_s * 1000, 3),
+        "lateness_max_ms": fidelity and round(fidelity.lateness_max_s * 1000, 3),
+        "overflowed_packets": fidelity and fidelity.overflowed_packets,
+    }
+
+
+def _rounded(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds, 6)

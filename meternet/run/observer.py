@@ -1,0 +1,22 @@
+"""How a run tells whoever is watching."""
+
+from meternet.network.sandbox import Death
+from meternet.results.records import OperationResult, StepResult
+from meternet.spec.step_plan import PlannedStep
+
+
+class Observer:
+    """Ignores everything. A display overrides what it shows."""
+
+    def network_started(self, nodes: int, startup_s: float) -> None: ...
+
+    def step_started(self, step: PlannedStep) -> None: ...
+
+    def progressed(self, target: str, done: float) -> None:
+        """`done` runs from 0 to 1."""
+
+    def operation_finished(self, operation: OperationResult) -> None: ...
+
+    def step_finished(self, step: StepResult) -> None: ...
+
+    def died(self, death: Death) -> None: ...

@@ -1,0 +1,150 @@
+"""One run, from a plan to a folder of results."""
+
+import asyncio
+import time
+from pathlib import Path
+
+from meternet.errors import MachineLacks
+from meternet.network.net import Network, News
+from meternet.network.sandbox import Death
+from meternet.results.folder import RunFolder
+from meternet.results.records import Fidelity, NodeResult, RunResult, StepResult
+from meternet.run import commands, jobs
+from meternet.run.observer import Observer
+from meternet.run.tally import Tally
+from meternet.spec.load import Plan
+from meternet.spec.step_plan import Execute, PlannedStep, Wait
+from nodes.messages import Progress
+
+# Without any other kind of node, or the engine, the rest of a run would measure nothing real.
+_DISPENSABLE = ("meter", "host")
+
+
+class Run:
+    """`began_at` is the monotonic time at which the scenario's file was first read."""
+
+    def __init__(self, plan: Plan, out: Path | None, observer: Observer, began_at: float) -> None:
+        self.folder: RunFolder | None = None
+        self._plan, self._out, self._observer, self._began_at = plan, out, observer, began_at
+        self._work: asyncio.Task[None] | None = None
+        self._tally: Tally | None = None
+        self._steps: list[StepResult] = []
+        self._problems: list[str] = []
+        self._stopped_by = ""
+        self._interrupted = False
+        self._startup_s: float | None = None
+        self._duration_s = 0.0
+
+    async def carry_out(self) -> RunResult:
+        """Run every step. Once the network has been claimed, results are written whatever comes."""
+        if self._out:
+            RunFolder.check(self._out)
+        network = Network(self._plan.network, self._plan.scenario.seed, self._hear)
+        try:
+            await network.claim()
+            self.folder = folder = RunFolder.create(self._out, self._plan.name)
+            folder.begin(self._plan)
+            self._work = work = asyncio.create_task(self._boot_and_step(network, folder))
+            if self._stopped_by:
+                work.cancel()
+            await asyncio.wait([work])
+            error = None if work.cancelled() else work.exception()
+            if error:
+                self._problems.append(str(error))
+            result = await self._collect(network)
+            folder.finish(result)
+        except OSError as refusal:
+            where = refusal.filename or (self.folder.path if self.folder else "the run")
+            raise MachineLacks(f"{where}: {refusal.strerror}; what was written stays") from None
+        finally:
+            network.stop()
+        if error:
+            raise error
+        return result
+
+    def interrupt(self) -> None:
+        """Stop early, and keep what there is."""
+        if not (self._work and self._work.done()):
+            self._interrupted = True
+            self._stop("interrupted")
+
+    def _stop(self, reason: str) -> None:
+        if not self._stopped_by:
+            self._stopped_by = reason
+            if self._work:
+                self._work.cancel()
+
+    async def _boot_and_step(self, network: Network, folder: RunFolder) -> None:
+        await network.boot(folder.logs, folder.captures)
+        self._startup_s = time.monotonic() - self._began_at
+        self._observer.network_started(len(network), self._startup_s)
+        origin = time.monotonic()
+        for step in self._plan.steps:
+            self._observer.step_started(step)
+            self._tally = tally = Tally(step, origin, self._observer)
+            cut_short_by = ""
+            try:
+                await _take(step, network, tally)
+            except BaseException as error:
+                cut_short_by = self._stopped_by or repr(error)
+                raise
+            finally:
+                self._tally = None
+                self._steps.append(result := tally.result(cut_short_by))
+                self._duration_s = time.monotonic() - origin
+                self._observer.step_finished(result)
+                folder.add(result)
+
+    def _hear(self, news: News) -> None:
+        if isinstance(news, Death):
+            self._mourn(news)
+        elif self._tally and self._tally.step.number == news.job:
+            if isinstance(news, Progress):
+                self._tally.progress(news)
+            else:
+                self._tally.finish(news)
+
+    def _mourn(self, death: Death) -> None:
+        self._problems.append(str(death))
+        self._observer.died(death)
+        node = self._plan.network.nodes.get(death.name)
+        if self._startup_s is None or not node or node.spec.kind not in _DISPENSABLE:
+            self._stop(str(death))
+
+    async def _collect(self, network: Network) -> RunResult:
+        totals = await network.stop_engine()
+        fidelity = None
+        if totals:
+            overflowed = network.overflowed_packets()
+            fidelity = Fidelity(totals.lateness_p99_s, totals.lateness_max_s, overflowed)
+        inventories = await network.inventories()
+        nodes = self._plan.network.nodes
+        if self._startup_s is not None and not self._problems:
+            silent = [name for name in nodes if name not in inventories]
+            silent += [] if totals else ["the link engine"]
+            self._problems += [f"{name} did not answer at the end" for name in silent]
+        return RunResult(
+            seed=self._plan.scenario.seed,
+            startup_s=self._startup_s,
+            duration_s=self._duration_s,
+            steps=tuple(self._steps),
+            steps_not_run=tuple(step.name for step in self._plan.steps[len(self._steps) :]),
+            nodes=tuple(
+                NodeResult(name, node.spec.kind, inventories.get(name))
+                for name, node in nodes.items()
+            ),
+            links=totals.links if totals else {},
+            fidelity=fidelity,
+            problems=tuple(self._problems),
+            interrupted=self._interrupted,
+        )
+
+
+async def _take(step: PlannedStep, network: Network, tally: Tally) -> None:
+    match step.operation:
+        case Wait(duration_s):
+            await asyncio.sleep(duration_s)
+        case Execute() as command:
+            await commands.carry_out(command, network, tally)
+        case operation:
+            await jobs.carry_out(operation, network, tally)

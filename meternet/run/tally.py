@@ -1,0 +1,60 @@
+"""The state of a step's targets while it runs."""
+
+import asyncio
+import time
+
+from meternet.results.expectations import unmet
+from meternet.results.records import CommandOutput, OperationResult, StepResult
+from meternet.run.observer import Observer
+from meternet.spec.step_plan import PlannedStep
+from nodes.messages import Outcome, Progress
+
+
+class Tally:
+    """Times in its results count from `origin`, a reading of the monotonic clock."""
+
+    def __init__(self, step: PlannedStep, origin: float, observer: Observer) -> None:
+        self.step = step
+        self.complete = asyncio.Event()
+        self._origin, self._observer = origin, observer
+        self._started_at = time.monotonic()
+        self._under_way: dict[str, Progress] = {}
+        self._finished: dict[str, OperationResult] = {}
+
+    def progress(self, progress: Progress) -> None:
+        self._under_way[progress.target] = progress
+        self._observer.progressed(progress.target, progress.done)
+
+    def finish(self, outcome: Outcome, output: CommandOutput | None = None) -> None:
+        self._finished[outcome.target] = operation = OperationResult(
+            target=outcome.target,
+            started_s=outcome.started_at - self._origin,
+            latency_s=outcome.finished_at - outcome.started_at,
+            attempts=outcome.attempts,
+            value=outcome.value,
+            error=outcome.error,
+            output=output,
+        )
+        self._observer.operation_finished(operation)
+        if len(self._finished) == len(self.step.targets):
+            self.complete.set()
+
+    def result(self, cut_short_by: str = "") -> StepResult:
+        """If the step was cut short, its unfinished targets fail with that reason."""
+        now = time.monotonic()
+        operations = tuple(
+            self._finished.get(target) or self._unfinished(target, cut_short_by, now)
+            for target in self.step.targets
+        )
+        # A step that was cut short has measured only its quickest targets.
+        failures = [cut_short_by] if cut_short_by else unmet(self.step.spec.expect, operations)
+        duration_s = now - self._started_at
+        return StepResult(
+            self.step.name, self.step.spec.action, duration_s, operations, tuple(failures)
+        )
+
+    def _unfinished(self, target: str, reason: str, now: float) -> OperationResult:
+        if not (last := self._under_way.get(target)):
+            return OperationResult(target, None, None, attempts=0, error=reason)
+        started_s, latency_s = last.started_at - self._origin, now - last.started_at
+        return OperationResult(target, started_s, latency_s, last.attempts, error=reason)

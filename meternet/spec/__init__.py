@@ -1,0 +1,1 @@
+"""From YAML to validated, immutable models, and from those to a plan."""

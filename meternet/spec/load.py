@@ -1,0 +1,101 @@
+"""From a file's name and its overrides to a plan that is ready to run."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from meternet.errors import BadInput, suggest
+from meternet.spec import document as yaml_document
+from meternet.spec.document import Document
+from meternet.spec.model import validate
+from meternet.spec.network_plan import NetworkPlan, plan_network
+from meternet.spec.overrides import Override
+from meternet.spec.scenario import Scenario
+from meternet.spec.step_plan import PlannedStep, plan_steps
+from meternet.spec.topology import Topology
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    scenario: Scenario
+    network: NetworkPlan
+    steps: tuple[PlannedStep, ...]
+
+
+def load_scenario(name: str | Path, settings: Iterable[str] = (), seed: int | None = None) -> Plan:
+    """`name` is a path or a shipped scenario's name; each setting is `KEY=VALUE`."""
+    path = _find(name)
+    document = _read(path)
+    if _is_topology(document):
+        raise BadInput(
+            document.problem((), "this is a topology; a scenario names one and adds steps")
+        )
+    overrides = [Override.parse(setting) for setting in settings]
+    if seed is not None:
+        overrides.append(Override.parse(f"seed={seed}", label=f"--seed {seed}"))
+    return _plan(path, document, overrides)
+
+
+def load_any(name: str | Path) -> Plan | NetworkPlan:
+    """A scenario or a topology, whichever the file holds."""
+    path = _find(name)
+    document = _read(path)
+    if _is_topology(document):
+        return plan_network(validate(Topology, document), document)
+    return _plan(path, document, [])
+
+
+def shipped_scenarios() -> Mapping[str, Path]:
+    package = Path(__file__).parents[1]
+    # A wheel carries them inside the package; a checkout has them beside it.
+    root = package / "shipped" if (package / "shipped").is_dir() else package.parent
+    return {path.stem: path for path in sorted((root / "scenarios").glob("*.yaml"))}
+
+
+def _find(name: str | Path) -> Path:
+    path = Path(name)
+    if not str(name).isidentifier() or len(str(name)) > 255 or path.is_file():
+        return path
+    shipped = shipped_scenarios()
+    if str(name) not in shipped:
+        raise BadInput(f"{name} is no file and no shipped scenario; {suggest(str(name), shipped)}")
+    return shipped[str(name)]
+
+
+def _read(path: Path) -> Document:
+    document = yaml_document.read(path)
+    if not isinstance(document.data, dict):
+        found = "holds no keys" if document.data else "is empty"
+        message = f"this file {found}; a scenario has topology and steps, a topology has nodes"
+        raise BadInput(document.problem((), message))
+    return document
+
+
+def _is_topology(document: Document) -> bool:
+    keys = set(document.data or ())
+    return bool(keys & {"nodes", "links"}) and not keys & {"steps", "topology"}
+
+
+def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
+    for override in overrides:
+        if override.keys[0] == "topology" and len(override.keys) > 1:
+            _include_topology(document)
+        override.apply(document)
+    _include_topology(document)
+    scenario = validate(Scenario, document)
+    network = plan_network(scenario.topology, document, ("topology",))
+    return Plan(path.stem, scenario, network, plan_steps(scenario, network, document))
+
+
+def _include_topology(document: Document) -> None:
+    """Where `topology` names a file, put that file's content in its place."""
+    name = document.data.get("topology") if isinstance(document.data, dict) else None
+    if not name or not isinstance(name, str):
+        return
+    path = document.place(("topology",)).folder / name
+    try:
+        yaml_document.read_bytes(path, yaml_document.MAX_FILE_BYTES)
+    except ValueError as error:
+        raise BadInput(document.problem(("topology",), f"topology: {error}")) from None
+    document.put(("topology",), _read(path))

@@ -1,0 +1,195 @@
+"""A topology made concrete: every node's name and address, and every pair that a link joins."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Network, IPv6Network
+from itertools import islice
+
+from meternet.errors import BadInput, suggest
+from meternet.spec.document import Document, KeyPath
+from meternet.spec.routes import Routes
+from meternet.spec.topology import MAX_NODES, Link, Node, Topology
+
+# RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
+PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
+    "v4": IPv4Network("198.18.0.0/15"),
+    "v6": IPv6Network("fd00::/64"),
+}
+MAX_PAIRS = 5 * MAX_NODES
+_IPV6_LEAST_MTU = 1280
+
+
+@dataclass(frozen=True)
+class PlannedNode:
+    name: str
+    number: int
+    address: str
+    spec: Node
+
+
+@dataclass(frozen=True)
+class PlannedLink:
+    """A link of the file. Each pair has the settings to itself, and is ordered as `between` is."""
+
+    name: str
+    pairs: tuple[tuple[str, str], ...]
+    spec: Link
+
+
+@dataclass(frozen=True)
+class NetworkPlan:
+    prefix: IPv4Network | IPv6Network
+    congestion_control: str
+    nodes: Mapping[str, PlannedNode]
+    groups: Mapping[str, tuple[str, ...]]
+    links: Mapping[str, PlannedLink]
+    link_between: Mapping[tuple[str, str], PlannedLink]
+    routes: Routes
+
+    def of_kind(self, kind: str) -> list[PlannedNode]:
+        return [node for node in self.nodes.values() if node.spec.kind == kind]
+
+    def members(self, name: str) -> tuple[str, ...]:
+        """The nodes that a name stands for. Raises ValueError if it is unknown."""
+        return _members(name, self.groups, self.nodes)
+
+
+def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> NetworkPlan:
+    """`root` is where the topology sits in `document`, which is only for messages."""
+
+    def refuse(problems: Iterator[tuple[KeyPath, str]]) -> None:
+        if found := [document.problem(root + path, text) for path, text in islice(problems, 20)]:
+            raise BadInput(*found)
+
+    refuse(_size_problems(topology))
+    groups = {
+        name: tuple(f"{name}-{n + 1}" for n in range(spec.count)) if spec.count else (name,)
+        for name, spec in topology.nodes.items()
+    }
+    refuse(_name_problems(topology, groups))
+    prefix = PREFIXES[topology.ip]
+    specs = [(name, topology.nodes[group]) for group, names in groups.items() for name in names]
+    nodes = {
+        name: PlannedNode(name, number, str(prefix[number]), spec)
+        for number, (name, spec) in enumerate(specs, 1)
+    }
+
+    refuse(_link_problems(topology, groups, nodes))
+    links = {
+        name: PlannedLink(name, _deal(*(_members(e, groups, nodes) for e in spec.between)), spec)
+        for name, spec in topology.links.items()
+    }
+    refuse(_pair_problems(links))
+    pairs = [(pair, link) for link in links.values() for pair in link.pairs]
+    plan = NetworkPlan(
+        prefix=prefix,
+        congestion_control=topology.congestion_control,
+        nodes=nodes,
+        groups=groups,
+        links=links,
+        link_between={ends: link for (a, b), link in pairs for ends in ((a, b), (b, a))},
+        routes=Routes(
+            (pair for pair, _ in pairs),
+            forwarders=(node.name for node in nodes.values() if node.spec.kind == "ap"),
+        ),
+    )
+    refuse(_path_problems(plan))
+    return plan
+
+
+Groups = Mapping[str, tuple[str, ...]]
+Problems = Iterator[tuple[KeyPath, str]]
+
+
+def _members(name: str, groups: Groups, nodes: Mapping[str, PlannedNode]) -> tuple[str, ...]:
+    if name in groups:
+        return groups[name]
+    if name in nodes:
+        return (name,)
+    group = name.rpartition("-")[0]
+    if groups.get(group, (group,)) != (group,):
+        hint = f"{group!r} runs from {groups[group][0]} to {groups[group][-1]}"
+    else:
+        hint = suggest(name, groups)
+    raise ValueError(f"no node or group is called {name!r}; {hint}")
+
+
+def _deal(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    """Share the larger group out among the smaller, in even runs of neighbouring numbers."""
+    count = max(len(first), len(second))
+    return tuple(
+        (first[n * len(first) // count], second[n * len(second) // count]) for n in range(count)
+    )
+
+
+def _size_problems(topology: Topology) -> Problems:
+    total = sum(spec.count or 1 for spec in topology.nodes.values())
+    if total > MAX_NODES:
+        yield ("nodes",), f"{total:,} nodes are more than the limit of {MAX_NODES:,}"
+    head_ends = 0
+    for name, spec in topology.nodes.items():
+        if spec.kind == "hes" and (head_ends := head_ends + (spec.count or 1)) > 1:
+            yield ("nodes", name), "a topology has at most one HES"
+
+
+def _name_problems(topology: Topology, groups: Groups) -> Problems:
+    # Host names ignore case, as some file systems do.
+    owners: dict[str, str] = {}
+    for group, members in groups.items():
+        for name in (group, *members):
+            if (owner := owners.setdefault(name.lower(), group)) != group:
+                yield ("nodes", group), f"the name {name!r} is already taken by {owner!r}"
+                break
+    links: dict[str, str] = {}
+    for name in topology.links:
+        if (owner := links.setdefault(name.lower(), name)) != name:
+            yield ("links", name), f"the name {name!r} is already taken by {owner!r}"
+
+
+def _link_problems(
+    topology: Topology, groups: Groups, nodes: Mapping[str, PlannedNode]
+) -> Problems:
+    pairs = 0
+    for name, link in topology.links.items():
+        sizes = [0]
+        for end in link.between:
+            try:
+                sizes.append(len(_members(end, groups, nodes)))
+            except ValueError as error:
+                yield ("links", name, "between"), str(error)
+        pairs += max(sizes)
+        if topology.ip == "v6" and link.mtu < _IPV6_LEAST_MTU:
+            yield (
+                ("links", name, "mtu"),
+                f"IPv6 needs an mtu of at least {_IPV6_LEAST_MTU}; raise it, or set ip: v4",
+            )
+    if pairs > MAX_PAIRS:
+        yield ("links",), f"the links join {pairs:,} pairs of nodes; the limit is {MAX_PAIRS:,}"
+
+
+def _pair_problems(links: Mapping[str, PlannedLink]) -> Problems:
+    owners: dict[frozenset[str], str] = {}
+    for name, link in links.items():
+        for first, second in link.pairs:
+            owner = owners.setdefault(frozenset((first, second)), name)
+            if first == second:
+                problem = f"{name!r} joins {first} to itself"
+            elif owner != name:
+                problem = f"{first} and {second} are already joined by {owner!r}"
+            else:
+                continue
+            yield ("links", name, "between"), problem
+            break
+
+
+def _path_problems(plan: NetworkPlan) -> Problems:
+    for hes in plan.of_kind("hes"):
+        reachable = plan.routes.next_hops(hes.name)
+        for group, members in plan.groups.items():
+            cut_off = [name for name in members if name not in reachable]
+            if cut_off and plan.nodes[cut_off[0]].spec.kind == "meter":
+                yield (
+                    ("nodes", group),
+                    f"{cut_off[0]} has no path to {hes.name}; link it to the HES, "
+                    "or to an AP that leads there",
+                )

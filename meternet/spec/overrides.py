@@ -1,0 +1,57 @@
+"""`--set KEY=VALUE`: a change to a document, made before it is validated."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from meternet.errors import BadInput, suggest
+from meternet.spec.document import Data, Document, KeyPath, parse
+
+
+@dataclass(frozen=True)
+class Override:
+    label: str
+    keys: tuple[str, ...]
+    value: Document
+
+    @classmethod
+    def parse(cls, text: str, label: str = "") -> "Override":
+        label = label or f"--set {text}"
+        key, equals, value = text.partition("=")
+        keys = tuple(key.strip().split("."))
+        if not equals or not all(keys):
+            raise BadInput(f"{label}: expected KEY=VALUE, such as topology.links.field.loss=10%")
+        document = parse(value, label, Path(), numbered=False)
+        if not value.strip():
+            document.data = ""
+        return cls(label, keys, document)
+
+    def apply(self, document: Document) -> None:
+        path: KeyPath = ()
+        parent = document.data
+        for name in self.keys[:-1]:
+            key = self._key(parent, name, path)
+            if isinstance(parent, dict) and not parent.get(name):
+                # A setting can be new, but a node or link that is not there is a slip.
+                if path in (("topology", "nodes"), ("topology", "links")):
+                    raise self._error(f"no {name!r} among the {path[-1]}; {suggest(name, parent)}")
+                document.put((*path, key), Document({}, {(): self.value.places[()]}))
+            path, parent = (*path, key), parent[key]  # type: ignore[index]
+        document.put((*path, self._key(parent, self.keys[-1], path)), self.value)
+
+    def _key(self, parent: Data, name: str, path: KeyPath) -> str | int:
+        """An item of a list is picked by its `name`, or else by its position from 0."""
+        if isinstance(parent, dict):
+            return name
+        where = ".".join(map(str, path))
+        if not isinstance(parent, list):
+            raise self._error(f"{where} is a single value, so it has no {name!r}")
+        choices = {str(position): position for position in range(len(parent))}
+        for position, item in enumerate(parent):
+            if isinstance(item, dict) and isinstance(label := item.get("name"), str):
+                choices[label] = position
+        if name not in choices:
+            raise self._error(f"no {name!r} among the {where}; {suggest(name, choices)}")
+        return choices[name]
+
+    def _error(self, message: str) -> BadInput:
+        return BadInput(f"{self.label}: {message}")

@@ -1,0 +1,117 @@
+"""The scenario file: a topology, and steps with what is expected of them."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+
+from meternet.spec.actions import Exec, FirmwarePush, NoArguments, Read, Write
+from meternet.spec.model import FormatVersion, Model
+from meternet.spec.topology import MAX_NODES, Topology
+from meternet.spec.units import DURATION, Duration, Share, TimeLimit, describe
+
+METER_ACTIONS = ("read", "write", "disconnect", "reconnect", "firmware_push")
+ACTIONS = (*METER_ACTIONS, "wait", "exec")
+MAX_STEPS = 1000
+
+
+class Expect(Model):
+    success: Share = 1.0
+    p50_s: Duration | None = Field(None, alias="p50")
+    p95_s: Duration | None = Field(None, alias="p95")
+    max_s: Duration | None = Field(None, alias="max")
+    value: str | None = None
+    exit_code: Annotated[int, Field(ge=0, le=255)] | None = None
+    stdout: str | None = None
+
+
+def _concurrency(text: object) -> int | Literal["all"]:
+    if text == "all":
+        return "all"
+    if isinstance(text, str) and text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_NODES:
+        return int(text)
+    raise ValueError(f"expected all, or a number from 1 to {MAX_NODES}, not {describe(text)}")
+
+
+def _response_timeout(text: object) -> float | Literal["auto"]:
+    if text == "auto":
+        return "auto"
+    if seconds := DURATION.parse(text):
+        return seconds
+    raise ValueError("must be more than 0")
+
+
+Concurrency = Annotated[int | Literal["all"], PlainValidator(_concurrency)]
+ResponseTimeout = Annotated[
+    float | Literal["auto"],
+    PlainValidator(_response_timeout),
+    PlainSerializer(lambda value: value if value == "auto" else DURATION.format(value)),
+]
+Targets = Annotated[
+    tuple[str, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
+]
+
+
+class Step(Model):
+    unsupported: ClassVar = frozenset({"read_profile", "sync_clock", "parallel"})
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+
+    read: Read | None = None
+    write: Write | None = None
+    disconnect: NoArguments | None = None
+    reconnect: NoArguments | None = None
+    firmware_push: FirmwarePush | None = None
+    wait: Duration | None = None
+    exec: Exec | None = None
+
+    targets: Targets | None = None
+    timeout_s: TimeLimit = Field(alias="timeout")
+    response_timeout_s: ResponseTimeout = Field("auto", alias="response_timeout")
+    retries: Annotated[int, Field(ge=0, le=1000)]
+    concurrency: Concurrency = "all"
+    expect: Expect = Field({}, validate_default=True)
+
+    @classmethod
+    def complete(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            data = {data: ""}
+        if not isinstance(data, dict):
+            return data
+        data = {key: "" if key in ACTIONS and v is None else v for key, v in data.items()}
+        if "exec" not in data:
+            return {"timeout": "unlimited", "retries": "3"} | data
+        # A command may never end, and may not be safe to repeat.
+        data = {"timeout": "10min", "retries": "0", "expect": {}} | data
+        if isinstance(data["expect"], dict):
+            data["expect"] = {"exit_code": "0"} | data["expect"]
+        return data
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        given = [action for action in ACTIONS if getattr(self, action) is not None]
+        if not given:
+            raise ValueError(f"a step needs an action: one of {', '.join(ACTIONS)}")
+        if len(given) > 1:
+            raise ValueError(f"a step has one action, but this has {' and '.join(given)}")
+        return self
+
+    @property
+    def action(self) -> str:
+        return next(action for action in ACTIONS if getattr(self, action) is not None)
+
+
+class Scenario(Model):
+    unsupported: ClassVar = frozenset({"events", "expect", "capture"})
+
+    version: FormatVersion = 1
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    topology: Topology
+    steps: Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS)]
+
+    @model_validator(mode="after")
+    def _some_steps(self) -> Self:
+        if not self.steps:
+            raise ValueError("a scenario needs at least one step")
+        return self

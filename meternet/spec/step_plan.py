@@ -1,0 +1,177 @@
+"""A scenario's steps made concrete: names, targets, and the operation to carry out."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import count
+from random import Random
+
+from meternet.errors import BadInput
+from meternet.spec import actions
+from meternet.spec.document import Document, KeyPath, read_bytes
+from meternet.spec.network_plan import NetworkPlan
+from meternet.spec.scenario import METER_ACTIONS, Scenario, Step
+from meternet.spec.timeouts import suitable_response_timeout_s
+from meternet.spec.topology import argv
+from nodes.hes import items
+from nodes.messages import Item, Operation, PushFirmware, Read, SwitchRelay, Write
+
+
+@dataclass(frozen=True)
+class Wait:
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Execute:
+    argv: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class PlannedStep:
+    """`image_file` is the content of the file that a firmware push names, if it names one."""
+
+    number: int
+    name: str
+    operation: Operation | Wait | Execute
+    targets: tuple[str, ...]
+    concurrency: int
+    response_timeout_s: float
+    spec: Step
+    image_file: bytes | None = None
+
+
+class _Refused(Exception):
+    def __init__(self, path: KeyPath, message: str) -> None:
+        self.path, self.message = path, message
+
+
+def plan_steps(
+    scenario: Scenario, network: NetworkPlan, document: Document
+) -> tuple[PlannedStep, ...]:
+    steps: list[PlannedStep] = []
+    problems = []
+    given = Counter(step.name for step in scenario.steps if step.name)
+    taken: set[str] = set()
+    for index, step in enumerate(scenario.steps):
+        try:
+            if step.name in taken:
+                raise _Refused(("name",), f"an earlier step is also called {step.name!r}")
+            names = (f"{step.action}-{n}" if n > 1 else step.action for n in count(1))
+            name = step.name or next(n for n in names if n not in taken and n not in given)
+            taken.add(name)
+            steps.append(_plan(index, name, scenario, network, document))
+        except _Refused as refusal:
+            problems.append(document.problem(("steps", index, *refusal.path), refusal.message))
+    if problems:
+        raise BadInput(*problems)
+    return tuple(steps)
+
+
+def _plan(
+    index: int, name: str, scenario: Scenario, network: NetworkPlan, document: Document
+) -> PlannedStep:
+    step = scenario.steps[index]
+    _check_keys(step)
+    targets = _targets(step, network)
+    concurrency = len(targets) if step.concurrency == "all" else step.concurrency
+    image_file = None
+    if step.firmware_push and step.firmware_push.file:
+        image_file = _image_file(step.firmware_push, index, document)
+    planned = PlannedStep(
+        number=index + 1,
+        name=name,
+        operation=_operation(step, image_file, Random(f"{scenario.seed}/step/{index}")),
+        targets=targets,
+        concurrency=concurrency,
+        response_timeout_s=0.0,
+        spec=step,
+        image_file=image_file,
+    )
+    if step.response_timeout_s != "auto":
+        return replace(planned, response_timeout_s=step.response_timeout_s)
+    if step.action in METER_ACTIONS:
+        timeout_s = suitable_response_timeout_s(network, targets, concurrency)
+        return replace(planned, response_timeout_s=timeout_s)
+    return planned
+
+
+def _check_keys(step: Step) -> None:
+    """Refuse what would be ignored."""
+    if step.action not in METER_ACTIONS:
+        if step.targets:
+            hint = "; name the node or group inside exec" if step.exec else ""
+            raise _Refused(("targets",), f"{step.action} takes no targets{hint}")
+        if step.response_timeout_s != "auto":
+            raise _Refused(("response_timeout",), f"{step.action} waits for no response")
+    if step.wait is not None and step.wait > step.timeout_s:
+        raise _Refused(("timeout",), "this wait is longer than its own timeout")
+    for key in step.expect.model_dump(by_alias=True, exclude_defaults=True):
+        if (
+            step.action == "wait"
+            or (key in ("exit_code", "stdout") and step.action != "exec")
+            or (key == "value" and step.action == "write")
+        ):
+            raise _Refused(("expect", key), f"{step.action} gives no {key} to expect")
+
+
+def _targets(step: Step, network: NetworkPlan) -> tuple[str, ...]:
+    def members(name: str, path: KeyPath) -> tuple[str, ...]:
+        try:
+            return network.members(name)
+        except ValueError as error:
+            raise _Refused(path, str(error)) from None
+
+    if step.exec:
+        return members(step.exec.node, ("exec", "node"))
+    if step.wait is not None:
+        return ()
+    for kind in ("hes", "meter"):
+        if not network.of_kind(kind):
+            raise _Refused((step.action,), f"{step.action} needs a node of kind {kind}")
+    if step.targets is None:
+        return tuple(meter.name for meter in network.of_kind("meter"))
+    targets: dict[str, None] = {}
+    for position, name in enumerate(step.targets):
+        names = members(name, ("targets", position))
+        if network.nodes[names[0]].spec.kind != "meter":
+            raise _Refused(("targets", position), f"{name!r} is not a meter")
+        targets.update(dict.fromkeys(names))
+    return tuple(targets)
+
+
+def _image_file(push: actions.FirmwarePush, index: int, document: Document) -> bytes:
+    path = document.place(("steps", index, "firmware_push", "file")).folder / (push.file or "")
+    try:
+        if content := read_bytes(path, actions.MAX_IMAGE_BYTES):
+            return content
+        raise ValueError(f"{path} is empty")
+    except ValueError as error:
+        raise _Refused(("firmware_push", "file"), str(error)) from None
+
+
+def _operation(step: Step, image_file: bytes | None, random: Random) -> Operation | Wait | Execute:
+    if step.wait is not None:
+        return Wait(step.wait)
+    if step.exec:
+        return Execute(argv(step.exec.command))
+    if push := step.firmware_push:
+        payload = image_file or random.randbytes(push.size or 0)
+        digest = hashlib.sha256(payload).digest() if push.digest else b""
+        return PushFirmware(push.version, payload + digest)
+    if read := step.read:
+        return _checked(Read(Item(read.item, read.class_id, read.attribute)), "read")
+    if write := step.write:
+        value: str | bytes | None = write.value
+        if value is None:
+            value = bytes.fromhex(write.hex) if write.hex else random.randbytes(write.size or 0)
+        return _checked(Write(Item(write.item, write.class_id, write.attribute), value), "write")
+    return SwitchRelay(connected=step.action == "reconnect")
+
+
+def _checked(operation: Read | Write, key: str) -> Operation:
+    try:
+        items.check(operation)
+    except ValueError as error:
+        raise _Refused((key, "object"), str(error)) from None
+    return operation

@@ -1,0 +1,163 @@
+"""Quantities as files write them (`40ms`, `2%`, `150kbit`, `64KiB`), to numbers and back."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import PlainSerializer, PlainValidator
+
+from meternet.errors import suggest
+
+_QUANTITY = re.compile(r"(-?(?:[0-9]{1,15}(?:\.[0-9]{0,30})?|\.[0-9]{1,30}))\s*([A-Za-zµ%/]*)")
+UNLIMITED = "unlimited"
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A kind of quantity. `units` gives each unit's worth; `written` the ones for output."""
+
+    noun: str
+    example: str
+    units: Mapping[str, Decimal | int]
+    written: tuple[str, ...]
+    least: str
+    most: str
+    readings: tuple[str, str] = ("", "")
+
+    def parse(self, text: object) -> float:
+        number, unit = self._split(text)
+        if not unit and number != 0:
+            first, second = self.bare_readings(number)
+            raise ValueError(f"{text} needs a unit: it could mean {first} or {second}")
+        if unit and unit not in self.units:
+            raise ValueError(f"unknown unit {unit!r} in {text!r}; {suggest(unit, self.units)}")
+        worth = number * self.units.get(unit, 1)
+        if not self._worth(self.least) <= worth <= self._worth(self.most):
+            raise ValueError(f"{text} is out of range: use {self.least} to {self.most}")
+        return float(worth)
+
+    def format(self, value: float) -> str:
+        """Text that `parse` reads back as the same value."""
+        exact = Decimal(repr(value))
+        fitting = [unit for unit in self.written if exact >= self.units[unit]]
+        unit = fitting[-1] if fitting else self.written[0]
+        return f"{(exact / self.units[unit]).normalize():f}{unit}"
+
+    def bare_readings(self, number: Decimal) -> tuple[str, str]:
+        return f"{number:f}{self.readings[0]}", f"{number:f}{self.readings[1]}"
+
+    def _split(self, text: object) -> tuple[Decimal, str]:
+        match = _QUANTITY.fullmatch(text.strip()) if isinstance(text, str) else None
+        if not match:
+            raise ValueError(f"expected {self.noun} such as {self.example}, not {describe(text)}")
+        return Decimal(match[1]), match[2]
+
+    def _worth(self, text: str) -> Decimal:
+        number, unit = self._split(text)
+        return number * self.units[unit]
+
+
+class _Share(Dimension):
+    def bare_readings(self, number: Decimal) -> tuple[str, str]:
+        return f"{number:f}%", f"{(number * 100).normalize():f}%"
+
+
+class _Size(Dimension):
+    """A bare number can only be bytes."""
+
+    def parse(self, text: object) -> int:
+        number, unit = self._split(text)
+        size = super().parse(text if unit else f"{number:f}B")
+        if not size.is_integer():
+            raise ValueError(f"{text} is not a whole number of bytes")
+        return int(size)
+
+    def format(self, value: float) -> str:
+        size = int(value)
+        unit = [unit for unit in self.written if size % self.units[unit] == 0][-1 if size else 0]
+        return f"{size // self.units[unit]}{unit}"
+
+
+DURATION = Dimension(
+    noun="a duration",
+    example="40ms or 5s",
+    units={
+        **dict.fromkeys(("us", "µs"), Decimal("0.000001")),
+        "ms": Decimal("0.001"),
+        "s": 1,
+        "min": 60,
+        "h": 3600,
+        "d": 86400,
+    },
+    written=("ms", "s"),
+    least="0s",
+    most="30d",
+    readings=("ms", "s"),
+)
+SHARE = _Share(
+    noun="a percentage",
+    example="2%",
+    units={"%": Decimal("0.01")},
+    written=("%",),
+    least="0%",
+    most="100%",
+)
+RATE = Dimension(
+    noun="a rate",
+    example="150kbit",
+    units={
+        prefix + unit: worth
+        for prefix, worth in (("", 1), ("k", 10**3), ("M", 10**6), ("G", 10**9))
+        for unit in ("bit", "bit/s", "bps")
+    },
+    written=("bit", "kbit", "Mbit"),
+    least="1bit",
+    most="100Gbit",
+    readings=("bit", "kbit"),
+)
+SIZE = _Size(
+    noun="a size",
+    example="64KiB",
+    units={"B": 1, "kB": 10**3, "KiB": 2**10, "MB": 10**6, "MiB": 2**20},
+    written=("B", "KiB", "MiB"),
+    least="0B",
+    most="16MiB",
+)
+
+
+def describe(value: object) -> str:
+    """How a message names a value that was found where another kind was wanted."""
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, list | tuple):
+        return "a list"
+    if value is None or value == "":
+        return "nothing"
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _limit(dimension: Dimension) -> PlainValidator:
+    """A positive quantity, or the word `unlimited`."""
+
+    def parse(text: object) -> float:
+        value = math.inf if text == UNLIMITED else dimension.parse(text)
+        if value == 0:
+            raise ValueError(f"must be more than 0; for no limit, write {UNLIMITED}")
+        return value
+
+    return PlainValidator(parse)
+
+
+def _limit_text(dimension: Dimension) -> PlainSerializer:
+    return PlainSerializer(lambda v: UNLIMITED if math.isinf(v) else dimension.format(v))
+
+
+Duration = Annotated[float, PlainValidator(DURATION.parse), PlainSerializer(DURATION.format)]
+Share = Annotated[float, PlainValidator(SHARE.parse), PlainSerializer(SHARE.format)]
+Size = Annotated[int, PlainValidator(SIZE.parse), PlainSerializer(SIZE.format)]
+TimeLimit = Annotated[float, _limit(DURATION), _limit_text(DURATION)]
+RateLimit = Annotated[float, _limit(RATE), _limit_text(RATE)]

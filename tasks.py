@@ -1,0 +1,64 @@
+"""The project's tasks. `./invoke --list` shows them."""
+
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from invoke.context import Context
+from invoke.exceptions import Exit
+from invoke.tasks import task
+
+ROOT = Path(__file__).parent
+
+
+def _become_meternet(*arguments: str) -> None:
+    """With no process in between, meternet gets the terminal and signals, and sets the status."""
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "meternet", *arguments])
+
+
+def _call(*command: str) -> None:
+    if status := subprocess.call(
+        [Path(sys.executable).with_name(command[0]), *command[1:]], cwd=ROOT
+    ):
+        raise Exit(code=status)
+
+
+@task(
+    iterable=["set"],
+    auto_shortflags=False,
+    help={
+        "scenario": "A file, or the name of a shipped scenario.",
+        "out": "Where results go. Default: a new folder under runs/.",
+        "seed": "Use this in place of the file's seed.",
+        "set": "KEY=VALUE, such as topology.links.field.loss=10%. May be repeated.",
+    },
+)
+def run(
+    _: Context, scenario: str, out: str = "", seed: str = "", set: list[str] | None = None
+) -> None:
+    """Run a scenario."""
+    options = [("out", out), ("seed", seed), *(("set", setting) for setting in set or [])]
+    _become_meternet("run", *(f"--{key}={value}" for key, value in options if value), scenario)
+
+
+@task
+def check(_: Context, file: str) -> None:
+    """Validate a scenario or topology."""
+    _become_meternet("check", file)
+
+
+@task(help={"args": "More arguments for pytest, such as '-k units'."})
+def test(_: Context, args: str = "") -> None:
+    """Run the tests."""
+    _call("pytest", *shlex.split(args))
+
+
+@task
+def lint(_: Context) -> None:
+    """Check style, types and the direction of imports."""
+    _call("ruff", "check")
+    _call("ruff", "format", "--check")
+    _call("mypy")
+    _call("lint-imports")
