@@ -40,9 +40,7 @@ class _RelayState(schema.Simple):
 
 
 def _at(instance: Instance, name: str, value_type: schema.Type | None = None) -> Location:
-    attribute = instance.interface.attribute(name)
-    descriptor = Descriptor(instance.interface.class_id, instance.logical_name, attribute.index)
-    return Location(descriptor, value_type or attribute.type)
+    return Location(instance.attribute(name), value_type or instance.interface.attribute(name).type)
 
 
 NAMES: Mapping[str, Location] = {

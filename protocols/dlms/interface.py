@@ -5,6 +5,7 @@ from enum import Flag
 
 from protocols.dlms.obis import Obis
 from protocols.dlms.schema import LOGICAL_NAME, Type
+from protocols.dlms.xdlms import Descriptor
 
 
 class Access(Flag):
@@ -74,3 +75,11 @@ class Instance:
 
     interface: InterfaceClass
     logical_name: Obis
+
+    def attribute(self, key: int | str) -> Descriptor:
+        index = self.interface.attribute(key).index
+        return Descriptor(self.interface.class_id, self.logical_name, index)
+
+    def method(self, key: int | str) -> Descriptor:
+        index = self.interface.method(key).index
+        return Descriptor(self.interface.class_id, self.logical_name, index)

@@ -1,0 +1,87 @@
+"""The default meter's objects and accounts, put together."""
+
+import random
+from collections.abc import Callable
+
+from nodes.messages import MeterConfig, Security
+from nodes.meter import defaults
+from nodes.meter.image_transfer import ImageTransfer, Timings
+from nodes.meter.objects import Clock, DisconnectControl, InvocationCounter, Stored
+from protocols.dlms.classes import ImageInfo
+from protocols.dlms.codes import Mechanism
+from protocols.dlms.device import Account, LogicalDevice
+from protocols.dlms.interface import Access
+from protocols.dlms.security import Sender
+
+FACTORY_VERSION = b"1.0.0"
+
+MAX_PDU_SIZE = 1200
+"""With the wrapper, one full TCP segment at IPv6's smallest MTU."""
+
+_MANUFACTURER = b"MNT"
+_PAYLOAD_SIZES = {4: 640, 9: 20_480}
+_PUBLIC = (defaults.CLOCK, defaults.LOGICAL_DEVICE_NAME, defaults.INVOCATION_COUNTER)
+_ADMITTED: dict[Security, frozenset[Mechanism]] = {
+    "none": frozenset({Mechanism.NONE, Mechanism.LLS, Mechanism.HLS_GMAC}),
+    "lls": frozenset({Mechanism.LLS, Mechanism.HLS_GMAC}),
+    "hls-gmac": frozenset({Mechanism.HLS_GMAC}),
+}
+
+
+class Model:
+    """All that a meter keeps across a reboot. `activate` is told of each activated image."""
+
+    def __init__(
+        self, config: MeterConfig, timings: Timings, activate: Callable[[ImageInfo], None]
+    ) -> None:
+        number = config.identity.number
+        accounts = _accounts(config.security)
+        self.image_sha256 = ""
+        self.firmware_version = Stored(defaults.FIRMWARE_VERSION, FACTORY_VERSION)
+        self.relay = DisconnectControl(defaults.RELAY)
+        self._image_transfer = ImageTransfer(defaults.IMAGE_TRANSFER, timings, activate)
+        objects = [
+            Clock(defaults.CLOCK),
+            Stored(defaults.LOGICAL_DEVICE_NAME, _MANUFACTURER + b"%013d" % number),
+            InvocationCounter(
+                defaults.INVOCATION_COUNTER, accounts[defaults.MANAGEMENT_CLIENT].guard
+            ),
+            *_device_ids(number, config.identity.seed),
+            self.firmware_version,
+            self.relay,
+            self._image_transfer,
+        ]
+        # Meters share a key, so only their system titles keep their nonces apart.
+        sender = Sender(_MANUFACTURER + number.to_bytes(5))
+        self.device = LogicalDevice(objects, accounts, sender, MAX_PDU_SIZE)
+
+    def boot_into(self, image: ImageInfo) -> None:
+        self.firmware_version.value = image.identification
+        self.image_sha256 = image.signature.hex()
+        self._image_transfer.booted()
+
+
+def _accounts(security: Security) -> dict[int, Account]:
+    return {
+        defaults.PUBLIC_CLIENT: Account(
+            frozenset({Mechanism.NONE}),
+            Access.READ,
+            objects=frozenset(instance.logical_name for instance in _PUBLIC),
+        ),
+        defaults.READING_CLIENT: Account(
+            frozenset({Mechanism.LLS}), Access.READ, password=defaults.PASSWORD
+        ),
+        defaults.MANAGEMENT_CLIENT: Account(
+            _ADMITTED[security], Access.READ_WRITE, password=defaults.PASSWORD, keys=defaults.KEYS
+        ),
+    }
+
+
+def _device_ids(number: int, seed: int) -> list[Stored]:
+    rng = random.Random(f"{seed}/meter/{number}")
+    ids = [
+        Stored(instance, rng.randbytes(_PAYLOAD_SIZES.get(index, 0)))
+        for index, instance in enumerate(defaults.DEVICE_IDS)
+    ]
+    ids[0].value = _MANUFACTURER + b"%08d" % number
+    return ids

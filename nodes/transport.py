@@ -1,0 +1,89 @@
+"""The only module that opens network sockets."""
+
+import asyncio
+import os
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+
+_READ_SIZE = 4096
+_RESET_ON_CLOSE = struct.pack("ii", 1, 0)
+
+
+class TransportError(Exception):
+    """A connection could not be made, or is gone. The message says why in plain words."""
+
+
+class Connection:
+    """One TCP connection."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader = reader
+        self._writer = writer
+
+    async def receive(self) -> bytes:
+        """Some bytes, and never none: the end of the stream is a `TransportError`."""
+        try:
+            octets = await self._reader.read(_READ_SIZE)
+        except OSError as error:
+            raise TransportError(_cause(error)) from None
+        if not octets:
+            raise TransportError("connection closed by peer")
+        return octets
+
+    async def send(self, octets: bytes) -> None:
+        """Waits while the peer is far behind, so that nothing piles up here."""
+        try:
+            self._writer.write(octets)
+            await self._writer.drain()
+        except OSError as error:
+            raise TransportError(_cause(error)) from None
+
+    def close(self) -> None:
+        """End in good order, unless that would mean waiting for a peer that does not read."""
+        if self._writer.transport.get_write_buffer_size():
+            self.abort()
+        self._writer.close()
+
+    def abort(self) -> None:
+        """Reset the connection, so that the kernel does not go on sending what we gave up on."""
+        with suppress(OSError):  # It may be closed already.
+            raw = self._writer.get_extra_info("socket")
+            raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+        self._writer.transport.abort()
+
+
+class Listener:
+    def __init__(self, server: asyncio.Server) -> None:
+        self._server = server
+        self.port: int = server.sockets[0].getsockname()[1]
+
+    def close(self) -> None:
+        """Stop accepting. Connections that were accepted stay."""
+        self._server.close()
+
+
+async def connect(address: str, port: int) -> Connection:
+    """For a literal IPv4 or IPv6 address, asyncio starts no resolver thread."""
+    try:
+        return Connection(*await asyncio.open_connection(address, port))
+    except OSError as error:
+        raise TransportError(_cause(error)) from None
+
+
+async def listen(address: str, port: int, accept: Callable[[Connection], None]) -> Listener:
+    try:
+        server = await asyncio.start_server(
+            lambda reader, writer: accept(Connection(reader, writer)), address, port
+        )
+    except OSError as error:
+        raise TransportError(f"cannot listen on {address} port {port}: {_cause(error)}") from None
+    return Listener(server)
+
+
+def _cause(error: OSError) -> str:
+    # asyncio puts "Connect call failed" in place of the system's words.
+    if error.errno and error.errno > 0:
+        return os.strerror(error.errno).lower()
+    return (error.strerror or str(error)).lower()
