@@ -181,7 +181,7 @@ class Client:
     def _agreed(self, needs: Conformance | None = None) -> xdlms.InitiateResponse:
         if self._terms is None:
             raise LocalProtocolError("the client is not associated")
-        if needs and needs not in self._terms.conformance:
+        if needs and not needs & self._terms.conformance:
             service = str(needs.name).lower().replace("_", "-")
             raise LocalProtocolError(f"the server does not offer {service}")
         return self._terms

@@ -135,11 +135,11 @@ class _Association(CosemObject):
         room = size - (security.OVERHEAD if ciphered else 0)
         if room <= blocks.HEADER_SIZE:
             raise Refusal(InitiateError.PDU_SIZE_TOO_SHORT)
+        agreed = xdlms.IMPLEMENTED & proposal.conformance
         self._terms = xdlms.InitiateResponse(
-            conformance=proposal.conformance & xdlms.IMPLEMENTED,
-            max_receive_pdu_size=device.max_pdu_size,
+            conformance=agreed, max_receive_pdu_size=device.max_pdu_size
         )
-        self._services = Services(self._lookup, self._terms.conformance, room)
+        self._services = Services(self._lookup, agreed, room)
 
     def acceptance(self) -> acse.Aare:
         aare = acse.Aare(

@@ -70,7 +70,7 @@ class InitiateRequest(Message):
     response_allowed: bool | None = None
     quality_of_service: int | None = None
     dlms_version: int = DLMS_VERSION
-    conformance: Conformance = IMPLEMENTED
+    conformance: int = IMPLEMENTED.value
     max_receive_pdu_size: int = 0xFFFF
 
 
@@ -78,7 +78,7 @@ class InitiateRequest(Message):
 class InitiateResponse(Message):
     quality_of_service: int | None = None
     dlms_version: int = DLMS_VERSION
-    conformance: Conformance = IMPLEMENTED
+    conformance: int = IMPLEMENTED.value
     max_receive_pdu_size: int = 0xFFFF
     vaa_name: int = 0x0007
 
@@ -252,18 +252,17 @@ def _record(make: Callable[..., Any], *fields: _Field) -> _Field:
     )
 
 
-def _read_conformance(reader: Reader) -> Conformance:
+def _read_conformance(reader: Reader) -> int:
     # A BER bit-string under [APPLICATION 31]. Old clients leave out the tag's second byte.
     head = reader.take(2)
     if head == b"\x5f\x1f":
         head = b"\x5f" + reader.take(1)
     if head != b"\x5f\x04":
         raise RemoteProtocolError("the conformance block is malformed")
-    # Reserved bits are dropped. Python keeps every distinct flag value that it has seen.
-    return Conformance(reader.unsigned(4) & _DEFINED_BITS)
+    # Not made a `Conformance`: Python keeps every flag value it has seen, and a peer picks these.
+    return reader.unsigned(4) & 0xFF_FFFF
 
 
-_DEFINED_BITS = sum(Conformance)
 _U8, _U16, _U32 = _unsigned(1), _unsigned(2), _unsigned(4)
 _BOOLEAN = _Field(lambda reader: bool(reader.byte()), _U8.write)
 _OCTETS = _Field(Reader.counted, with_length)

@@ -1,0 +1,80 @@
+"""Meters and a HES on loopback, with their waits cut short."""
+
+import asyncio
+import functools
+import hashlib
+import random
+from contextlib import asynccontextmanager
+
+from nodes.hes import timings as hes_timings
+from nodes.hes.program import Hes
+from nodes.messages import HesConfig, Identity, Job, MeterConfig, Outcome, Target
+from nodes.meter.image_transfer import Timings
+from nodes.meter.program import Meter
+
+LOOPBACK = "127.0.0.1"
+QUICK_METER = Timings(grace_s=0.05, boot_s=0.02)
+QUICK_HES = hes_timings.Timings(
+    first_back_off_s=0.01, longest_back_off_s=0.05, first_poll_s=0.01, longest_poll_s=0.1
+)
+
+
+def in_loop(test):
+    """Run an async test, and fail it if it hangs."""
+
+    @functools.wraps(test)
+    def run(*args, **kwargs):
+        asyncio.run(asyncio.wait_for(test(*args, **kwargs), 120))
+
+    return run
+
+
+@asynccontextmanager
+async def running_meter(
+    security="hls-gmac", timings=QUICK_METER, number=1, seed=7, address=LOOPBACK
+):
+    meter = Meter(
+        MeterConfig(Identity(f"meter-{number}", number, address, seed), security, 0), timings
+    )
+    await meter.start()
+    try:
+        yield meter
+    finally:
+        await meter.stop()
+        await meter.run()  # Raises whatever broke in the background.
+
+
+def new_hes(timings=QUICK_HES):
+    return Hes(HesConfig(Identity("hes", 1000, LOOPBACK, 7)), timings)
+
+
+def target(listener, security="hls-gmac", name="meter"):
+    return Target(name, LOOPBACK, security, listener.port)
+
+
+def job(operation, *targets, timeout_s=None, response_timeout_s=20, retries=0, concurrency=8):
+    return Job(1, operation, targets, timeout_s, response_timeout_s, retries, concurrency)
+
+
+async def reports_of(hes, operation, *targets, **settings):
+    reports = []
+    await hes.carry_out(job(operation, *targets, **settings), reports.append)
+    return reports
+
+
+async def outcome_of(hes, operation, to, **settings):
+    reports = await reports_of(hes, operation, to, **settings)
+    (outcome,) = (report for report in reports if isinstance(report, Outcome))
+    return outcome
+
+
+def image_of(size, seed=1):
+    """A sound image with a payload of this size, and that payload's digest in hex."""
+    payload = random.Random(seed).randbytes(size)
+    digest = hashlib.sha256(payload)
+    return payload + digest.digest(), digest.hexdigest()
+
+
+async def until(condition):
+    while not condition():
+        await asyncio.sleep(0.01)

@@ -1,0 +1,121 @@
+from contextlib import suppress
+
+import pytest
+from gurux_dlms import GXByteBuffer, GXDLMSClient
+from hypothesis import given, settings
+
+from protocols.dlms import axdr, schema
+from protocols.dlms.axdr import Data, Tag
+from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
+from tests.protocols.dlms import strategies
+
+ONE, TWO = Data(Tag.UNSIGNED, 1), Data(Tag.LONG_UNSIGNED, 2)
+
+SCALARS = [
+    ("00", Data(Tag.NULL_DATA)),
+    ("03 01", Data(Tag.BOOLEAN, True)),
+    ("05 FFFFFFFE", Data(Tag.DOUBLE_LONG, -2)),
+    ("06 FFFFFFFE", Data(Tag.DOUBLE_LONG_UNSIGNED, 2**32 - 2)),
+    ("09 02 00FF", Data(Tag.OCTET_STRING, b"\x00\xff")),
+    ("09 8180" + "00" * 128, Data(Tag.OCTET_STRING, bytes(128))),
+    ("09 820100" + "00" * 256, Data(Tag.OCTET_STRING, bytes(256))),
+    ("0A 02 6869", Data(Tag.VISIBLE_STRING, "hi")),
+    ("0F 80", Data(Tag.INTEGER, -128)),
+    ("10 FF88", Data(Tag.LONG, -120)),
+    ("11 FF", Data(Tag.UNSIGNED, 255)),
+    ("12 FF88", Data(Tag.LONG_UNSIGNED, 65_416)),
+    ("14 FFFFFFFFFFFFFFFF", Data(Tag.LONG64, -1)),
+    ("15 0000000100000000", Data(Tag.LONG64_UNSIGNED, 2**32)),
+    ("16 1E", Data(Tag.ENUM, 30)),
+    ("17 3F800000", Data(Tag.FLOAT32, 1.0)),
+    ("18 C004000000000000", Data(Tag.FLOAT64, -2.5)),
+]
+OTHERS = [
+    ("04 0A A0C0", Data(Tag.BIT_STRING, "1010000011")),
+    ("04 00", Data(Tag.BIT_STRING, "")),
+    ("0C 02 C3A4", Data(Tag.UTF8_STRING, "ä")),
+    ("0D 42", Data(Tag.BCD, 0x42)),
+    ("1A 07EE011F04", Data(Tag.DATE, bytes.fromhex("07EE011F04"))),
+    ("1B 0C000000", Data(Tag.TIME, bytes.fromhex("0C000000"))),
+    ("01 02 1101 1101", Data(Tag.ARRAY, (ONE, ONE))),
+    ("02 02 1101 120002", Data(Tag.STRUCTURE, (ONE, TWO))),
+    (
+        "13 02021112 06 010002 010002",
+        Data(Tag.COMPACT_ARRAY, (Data(Tag.STRUCTURE, (ONE, TWO)),) * 2),
+    ),
+    ("13 01000211 02 0101", Data(Tag.COMPACT_ARRAY, (Data(Tag.ARRAY, (ONE, ONE)),))),
+]
+
+
+@pytest.mark.parametrize(("encoded", "data"), SCALARS + OTHERS, ids=lambda x: str(x)[:16])
+def test_each_type_has_the_standards_encoding(encoded, data):
+    assert axdr.encode(data) == bytes.fromhex(encoded)
+    assert axdr.decode(bytes.fromhex(encoded)) == data
+
+
+@pytest.mark.parametrize("data", [data for _, data in SCALARS], ids=lambda data: str(data.tag))
+def test_gurux_reads_the_same_value(data):
+    assert GXDLMSClient.getValue(GXByteBuffer(axdr.encode(data)), False) == data.value
+
+
+@given(strategies.data)
+def test_any_data_survives_a_round_trip(data):
+    assert axdr.decode(axdr.encode(data)) == data
+
+
+@settings(max_examples=500)
+@given(strategies.damaged([bytes.fromhex(encoded) for encoded, _ in OTHERS]))
+def test_any_bytes_are_the_peers_error_or_data_that_prints_and_encodes(octets):
+    with suppress(RemoteProtocolError):
+        data = axdr.decode(octets)
+        assert schema.show(axdr.decode(axdr.encode(data))) == schema.show(data)
+
+
+@pytest.mark.parametrize(
+    ("encoded", "cause"),
+    [
+        ("", "cut short"),
+        ("06 0000", "cut short"),
+        ("09 84FFFFFFFF 00", "cut short"),
+        ("01 84FFFFFFFF 00", "cut short"),
+        ("04 84FFFFFFFF", "cut short"),
+        ("09 80", "a length cannot start with 0x80"),
+        ("07", "7 is no data type"),
+        ("00 00", "1 bytes left over"),
+        ("0C 01 FF", "not UTF-8"),
+        ("0101" * 17 + "00", "more than 16 deep"),
+        ("13" + "0201" * 17 + "11 00", "more than 16 deep"),
+        ("13 00 01 00", "cannot hold null-data"),
+        ("13 01000011 01 00", "cannot hold an empty array"),
+        ("13 01FFFF 01FFFF 11 01 00", "cut short"),
+    ],
+)
+def test_bad_bytes_are_refused_with_their_cause(encoded, cause):
+    with pytest.raises(RemoteProtocolError, match=cause):
+        axdr.decode(bytes.fromhex(encoded))
+
+
+def test_the_limits_are_exact():
+    deepest = bytes.fromhex("0101" * 16 + "00")
+    assert axdr.encode(axdr.decode(deepest)) == deepest
+    longest = axdr.encode(Data(Tag.OCTET_STRING, bytes(axdr.MAX_SIZE - 5)))
+    assert len(axdr.decode(longest).value) == axdr.MAX_SIZE - 5
+    with pytest.raises(RemoteProtocolError, match="longer than"):
+        axdr.decode(longest + b"\x00")
+    with pytest.raises(LocalProtocolError, match="deep"):
+        axdr.encode(Data(Tag.ARRAY, (axdr.decode(deepest),)))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        Data(Tag.UNSIGNED, 256),
+        Data(Tag.OCTET_STRING, "text"),
+        Data(Tag.DATE, b"shy"),
+        Data(Tag.BIT_STRING, "1_0"),
+        Data(Tag.COMPACT_ARRAY, (ONE, TWO)),
+    ],
+)
+def test_a_value_that_does_not_fit_its_type_is_our_error(data):
+    with pytest.raises(LocalProtocolError):
+        axdr.encode(data)
