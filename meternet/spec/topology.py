@@ -44,7 +44,9 @@ def _command(command: object) -> str | tuple[str, ...]:
 
 
 Name = Annotated[str, AfterValidator(_name)]
-Command = Annotated[str | tuple[str, ...], PlainValidator(_command)]
+Command = Annotated[
+    str | tuple[str, ...], PlainValidator(_command), PlainSerializer(lambda words: words)
+]
 
 
 def argv(command: str | tuple[str, ...]) -> tuple[str, ...]:

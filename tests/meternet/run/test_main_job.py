@@ -1,0 +1,96 @@
+"""The shipped firmware push, run once through invoke, and everything that it leaves."""
+
+import hashlib
+import re
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+from scapy.layers.inet6 import TCP, IPv6
+from scapy.utils import rdpcap
+
+from meternet.spec.load import load_scenario
+from tests.meternet.harness import ROOT, needs
+
+SCENARIO = ROOT / "scenarios/firmware_push.yaml"
+METERS = [f"meter-{n}" for n in range(1, 21)]
+
+
+@pytest.fixture(scope="module")
+def run(module_meternet):
+    invoke = (sys.executable, "-P", "-m", "invoke", "--search-root", str(ROOT))
+    return module_meternet.run(SCENARIO, command=invoke)
+
+
+def test_every_meter_runs_the_new_image(run):
+    payload = load_scenario(SCENARIO).steps[0].operation.image[: 64 * 1024]
+    assert list(run.inventory) == ["hes", "ap", *METERS]
+    for name in METERS:
+        row = run.inventory[name]
+        assert (row["firmware_version"], row["relay"]) == ("2.0.0", "connected")
+        assert row["image_sha256"] == hashlib.sha256(payload).hexdigest()
+
+
+def test_the_tables_have_the_contracts_columns(run):
+    assert ",".join(run.operations[0]) == "step,target,ok,started_s,latency_s,attempts,value,error"
+    assert ",".join(run.inventory["ap"]) == "node,kind,address,firmware_version,image_sha256,relay"
+
+
+def test_the_summary_agrees_with_the_rows(run):
+    summary = run.summary
+    assert (summary["format"], summary["passed"], summary["seed"]) == (1, True, 7)
+    for step in summary["steps"]:
+        rows = [row for row in run.operations if row["step"] == step["name"]]
+        assert [(row["target"], row["ok"]) for row in rows] == [(name, "true") for name in METERS]
+        times = sorted(float(row["latency_s"]) for row in rows)
+        assert step["latency_s"] == {"p50": times[9], "p95": times[18], "max": times[19]}
+        assert (step["targets"], step["succeeded"], step["failed"]) == (20, 20, 0)
+        assert times[-1] <= step["duration_s"] <= summary["duration_s"]
+
+
+def test_the_push_is_no_faster_than_its_links_allow(run):
+    push = run.summary["steps"][0]
+    assert push["duration_s"] > 20 * 65_536 * 8 / 1e6
+    assert run.summary["links"]["backhaul"]["bytes"] > 20 * 65_536
+
+
+@pytest.mark.parametrize("link", ["backhaul", "field"])
+def test_scapy_finds_the_counted_packets_with_the_lost_ones_marked(run, link):
+    packets = rdpcap(str(run.out / f"capture/{link}.pcapng"))
+    assert all(IPv6 in p and 4059 in (p[TCP].sport, p[TCP].dport) for p in packets)
+    lost = [packet for packet in packets if packet.comments]
+    assert {packet.comments[0] for packet in lost} == {b"lost: random loss"}
+    counted = {"packets": len(packets), "bytes": sum(map(len, packets)), "dropped": len(lost)}
+    assert run.summary["links"][link] == counted
+
+
+def test_the_image_crosses_the_links_only_in_cipher(run):
+    image = load_scenario(SCENARIO).steps[0].operation.image
+    assert image[100:116] not in (run.out / "capture/field.pcapng").read_bytes()
+
+
+@needs("tshark")
+def test_tshark_finds_the_counted_packets_and_good_checksums(run):
+    fields = ["frame.len", "tcp.checksum.status", "frame.comment", "frame.time_relative"]
+    command = ["tshark", "-nr", run.out / "capture/field.pcapng", "-o", "tcp.check_checksum:TRUE"]
+    printed = subprocess.check_output(
+        [*command, "-Tfields", *(f"-e{f}" for f in fields)], text=True
+    )
+    sizes, checksums, comments, times = zip(
+        *(line.split("\t") for line in printed.splitlines()), strict=True
+    )
+    assert run.summary["links"]["field"] == {
+        "packets": len(sizes),
+        "bytes": sum(map(int, sizes)),
+        "dropped": Counter(comments)["lost: random loss"],
+    }
+    assert set(checksums) == {"1"}
+    assert float(times[-1]) == pytest.approx(run.summary["duration_s"], rel=0.2)
+
+
+def test_a_log_gets_plain_lines_and_a_closing_table(run):
+    assert "\x1b" not in run.output
+    assert re.search(r"^push: \d+%, ", run.output, re.MULTILINE)
+    assert re.search(r"^confirm +passed +20/20 ", run.output, re.MULTILINE)
+    assert run.output.splitlines()[-1].startswith("PASSED")
