@@ -94,7 +94,8 @@ FIXED = {
 _CHARSETS = {Tag.VISIBLE_STRING: "latin-1", Tag.UTF8_STRING: "utf-8"}
 _SEQUENCES = frozenset({Tag.ARRAY, Tag.STRUCTURE})
 _EMPTY = frozenset({Tag.NULL_DATA, Tag.DONT_CARE})
-_TAGS = {int(tag): tag for tag in Tag}
+_KINDS = {int(tag): (tag, FIXED.get(tag)) for tag in Tag}
+_new_tuple = tuple.__new__
 _TOO_DEEP = f"data is nested more than {MAX_DEPTH} deep"
 
 
@@ -121,7 +122,7 @@ def read(reader: Reader) -> Data:
     if reader.remaining > MAX_SIZE:
         raise RemoteProtocolError(f"data is longer than {MAX_SIZE} bytes")
     try:
-        return _read(reader, 0)
+        return _read(reader, 1, 0)[0]
     except (IndexError, struct.error):
         raise RemoteProtocolError("data is cut short") from None
     except KeyError as error:
@@ -160,28 +161,37 @@ def _encode_simple(tag: Tag, value: Any) -> bytes:
     return b""
 
 
-def _read(reader: Reader, depth: int) -> Data:
-    # Most elements are numbers, so those are read in place, and the tuple is made directly.
+def _read(reader: Reader, count: int, depth: int) -> tuple[Data, ...]:
+    # A load profile is mostly numbers. So those are read in place, with no call for each, and
+    # the tuples are made without the named tuple's constructor.
+    elements = []
     octets, position = reader.octets, reader.position
-    tag = _TAGS[octets[position]]
-    if layout := FIXED.get(tag):
-        reader.position = position + 1 + layout.size
-        return tuple.__new__(Data, (tag, layout.unpack_from(octets, position + 1)[0]))
-    reader.position = position + 1
-    if tag in _SEQUENCES:
-        if depth >= MAX_DEPTH:
-            raise RemoteProtocolError(_TOO_DEEP)
-        return Data(tag, tuple([_read(reader, depth + 1) for _ in range(reader.length())]))
-    if tag is Tag.COMPACT_ARRAY:
-        return Data(tag, _read_compact_array(reader, depth + 1))
-    return Data(tag, _read_simple(reader, tag))
+    for _ in range(count):
+        tag, layout = _KINDS[octets[position]]
+        position += 1
+        if layout:
+            (value,) = layout.unpack_from(octets, position)
+            position += layout.size
+        else:
+            reader.position = position
+            if tag not in _SEQUENCES:
+                value = _read_other(reader, tag, depth)
+            elif depth < MAX_DEPTH:
+                value = _read(reader, reader.length(), depth + 1)
+            else:
+                raise RemoteProtocolError(_TOO_DEEP)
+            position = reader.position
+        elements.append(_new_tuple(Data, (tag, value)))
+    reader.position = position
+    return tuple(elements)
 
 
-def _read_simple(reader: Reader, tag: Tag) -> Any:
+def _read_other(reader: Reader, tag: Tag, depth: int) -> Any:
+    """A value that is no array or structure, and has no fixed size."""
     if tag is Tag.OCTET_STRING:
         return reader.counted()
-    if layout := FIXED.get(tag):
-        return layout.unpack(reader.take(layout.size))[0]
+    if tag is Tag.COMPACT_ARRAY:
+        return _read_compact_array(reader, depth + 1)
     if tag is Tag.BIT_STRING:
         count = reader.length()
         size = (count + 7) // 8
@@ -243,7 +253,7 @@ def _read_compact_array(reader: Reader, depth: int) -> tuple[Data, ...]:
 
 
 def _read_description(reader: Reader, depth: int) -> _Description:
-    tag = _TAGS[reader.byte()]
+    tag, _ = _KINDS[reader.byte()]
     # An element of no bytes would repeat without end.
     if tag in _EMPTY or tag is Tag.COMPACT_ARRAY:
         raise RemoteProtocolError(f"a compact-array cannot hold {tag}")
@@ -262,4 +272,6 @@ def _read_bare(reader: Reader, description: _Description) -> Data:
     tag, members, repeats = description
     if members:
         return Data(tag, tuple(_read_bare(reader, m) for _ in range(repeats) for m in members))
-    return Data(tag, _read_simple(reader, tag))
+    if layout := FIXED.get(tag):
+        return Data(tag, *layout.unpack(reader.take(layout.size)))
+    return Data(tag, _read_other(reader, tag, 0))
