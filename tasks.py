@@ -61,4 +61,4 @@ def lint(_: Context) -> None:
     _call("ruff", "check")
     _call("ruff", "format", "--check")
     _call("mypy")
-    _call("lint-imports")
+    _call("lint-imports", "--no-logo")

@@ -8,7 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from meternet.cli.console import plural, printable
-from meternet.results.records import Fidelity, RunResult
+from meternet.results.records import NODE_LATENESS_LIMIT_S, Fidelity, RunResult
 
 
 def print_closing(console: Console, run: RunResult, folder: Path) -> None:
@@ -70,10 +70,12 @@ def _fidelity(fidelity: Fidelity) -> Text:
     lateness = f"99% of packets were at most {fidelity.lateness_p99_s * 1000:.1f} ms late"
     if fidelity.ok:
         return Text(f"The machine kept up: {lateness}.")
+    if fidelity.node_lateness_p99_s > NODE_LATENESS_LIMIT_S:
+        lateness += f", and the HES fell {fidelity.node_lateness_p99_s * 1000:.0f} ms behind"
     if fidelity.overflowed_packets:
         lateness += f", and the kernel dropped {plural(fidelity.overflowed_packets, 'packet')}"
     return Text(
         f"The machine did not keep up: {lateness}. The figures may be distorted; "
-        "use fewer nodes, lower rates or a quieter machine.",
+        "use fewer nodes, a lower concurrency, lower rates or a quieter machine.",
         "yellow",
     )

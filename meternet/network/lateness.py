@@ -1,10 +1,12 @@
-"""How late the engine delivers, in memory that does not grow with the run."""
+"""How late a process does its work, in memory that does not grow with the run."""
 
+import asyncio
 import math
 from collections import Counter
 
 _SHORTEST_S = 1e-6
 _BUCKETS_PER_DOUBLING = 32  # so a bucket is about 2% wide
+_TICK_S = 0.02
 
 
 class Lateness:
@@ -24,3 +26,21 @@ class Lateness:
             if (rank := rank - self._buckets[bucket]) <= 0:
                 return min(math.pow(2, bucket / _BUCKETS_PER_DOUBLING), self.max_s)
         return 0.0
+
+    async def watch_event_loop(self) -> None:
+        """Until cancelled, record how long work has to wait for the running loop."""
+        loop = asyncio.get_running_loop()
+        due = loop.time() + _TICK_S
+        try:
+            while True:
+                await asyncio.sleep(due - loop.time())
+                due = self._add_ticks(due, loop.time())
+        finally:
+            self._add_ticks(due, loop.time())
+
+    def _add_ticks(self, due: float, now: float) -> float:
+        """Every tick that has passed counts, or one long stall would weigh as little as a blip."""
+        while due <= now:
+            self.add(now - due)
+            due += _TICK_S
+        return due

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from meternet.network.link_model import Shape
-from nodes.messages import Config
+from nodes.messages import Config, Inventory
 
 ENGINE = "link.engine"  # the dot keeps it apart from every node's name
 
@@ -29,7 +29,7 @@ class Order(Enum):
     GO = auto()
     """To a node: the whole network is up."""
     REPORT = auto()
-    """To a node: send your inventory. To the engine: stop, and send your totals."""
+    """To a node: send your report. To the engine: stop, and send your totals."""
 
 
 # The fork server
@@ -76,6 +76,14 @@ class NodeSetup:
     devices: tuple[Device, ...]
     forwards: bool
     congestion_control: str
+
+
+@dataclass(frozen=True)
+class NodeReport:
+    """`lateness_p99_s` is how long work waited for the node while it had a job."""
+
+    inventory: Inventory
+    lateness_p99_s: float
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from mininet.util import numCores
 from meternet.errors import MachineLacks, MeternetError
 from meternet.network import wiring
 from meternet.network.link import EngineLink, TunIntf
-from meternet.network.messages import ENGINE, EngineTotals, Failed, Order, Ready
+from meternet.network.messages import ENGINE, EngineTotals, Failed, NodeReport, Order, Ready
 from meternet.network.node import SandboxHost
 from meternet.network.sandbox import Death, Sandbox, reserve_descriptors
 from meternet.spec.network_plan import NetworkPlan
-from nodes.messages import Inventory, Job, Outcome, Progress
+from nodes.messages import Job, Outcome, Progress
 
 # These run from the last answer, so a large network on a slow machine has all the time it needs.
 _START_SILENCE_S = 60
@@ -92,7 +92,7 @@ class Network(Mininet):
     def assign(self, node: str, job: Job) -> None:
         self._sandbox.send(node, job)
 
-    async def inventories(self) -> dict[str, Inventory]:
+    async def reports(self) -> dict[str, NodeReport]:
         """What each node says of itself. One that is dead or does not answer is left out."""
         return await self._ask(self.plan.nodes)
 
@@ -127,7 +127,7 @@ class Network(Mininet):
                 name, answer = await asyncio.wait_for(self._answers.get(), _REPORT_SILENCE_S)
             except TimeoutError:
                 break
-            if name in waiting and isinstance(answer, Inventory | EngineTotals):
+            if name in waiting and isinstance(answer, NodeReport | EngineTotals):
                 waiting.remove(name)
                 answers[name] = answer
         return answers

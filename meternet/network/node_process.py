@@ -10,11 +10,12 @@ from typing import Any
 from meternet.errors import MachineLacks
 from meternet.network import interfaces, isolation
 from meternet.network.channel import Channel, send_packet
-from meternet.network.messages import Failed, NodeSetup, Order, Plug, Ready
+from meternet.network.lateness import Lateness
+from meternet.network.messages import Failed, NodeReport, NodeSetup, Order, Plug, Ready
 from nodes.ap.program import Router
 from nodes.hes.program import Hes
 from nodes.host import Host
-from nodes.messages import ApConfig, HesConfig, HostConfig, MeterConfig
+from nodes.messages import ApConfig, HesConfig, HostConfig, Job, MeterConfig
 from nodes.meter.program import Meter
 from nodes.program import Program
 
@@ -53,14 +54,27 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     await program.start()
     log.info("%s is up at %s", identity.name, identity.address)
     channel.send(Ready(pid))
+    await _obey(program, channel)
+
+
+async def _obey(program: Program, channel: Channel) -> None:
+    lateness = Lateness()
+
+    async def carry_out(job: Job) -> None:
+        watch = asyncio.create_task(lateness.watch_event_loop())
+        try:
+            await program.carry_out(job, channel.send)
+        finally:
+            watch.cancel()
+
     try:
         async with asyncio.TaskGroup() as tasks:
             while (order := await channel.receive()) is not None:
                 if order is Order.GO:
                     tasks.create_task(program.run())
                 elif order is Order.REPORT:
-                    channel.send(program.inventory())
+                    channel.send(NodeReport(program.inventory(), lateness.percentile_s(99)))
                 else:
-                    tasks.create_task(program.carry_out(order, channel.send))
+                    tasks.create_task(carry_out(order))
     except ExceptionGroup as group:
         raise group.exceptions[0] from group.exceptions[0].__cause__

@@ -8,6 +8,7 @@ from meternet.network.messages import LinkTotals
 from nodes.messages import Inventory
 
 LATENESS_LIMIT_S = 0.010
+NODE_LATENESS_LIMIT_S = 0.050
 
 
 @dataclass(frozen=True)
@@ -79,15 +80,20 @@ class StepResult:
 
 @dataclass(frozen=True)
 class Fidelity:
-    """Whether the machine kept up with the links."""
+    """Whether the machine kept up: the engine with the packets, and the HES with its jobs."""
 
     lateness_p99_s: float
     lateness_max_s: float
     overflowed_packets: int
+    node_lateness_p99_s: float
 
     @property
     def ok(self) -> bool:
-        return self.lateness_p99_s <= LATENESS_LIMIT_S and not self.overflowed_packets
+        return (
+            self.lateness_p99_s <= LATENESS_LIMIT_S
+            and self.node_lateness_p99_s <= NODE_LATENESS_LIMIT_S
+            and not self.overflowed_packets
+        )
 
 
 @dataclass(frozen=True)

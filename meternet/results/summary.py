@@ -55,6 +55,7 @@ def _fidelity(fidelity: Fidelity | None) -> dict[str, Any]:
         "ok": bool(fidelity and fidelity.ok),
         "lateness_p99_ms": fidelity and round(fidelity.lateness_p99_s * 1000, 3),
         "lateness_max_ms": fidelity and round(fidelity.lateness_max_s * 1000, 3),
+        "node_lateness_p99_ms": fidelity and round(fidelity.node_lateness_p99_s * 1000, 3),
         "overflowed_packets": fidelity and fidelity.overflowed_packets,
     }
 

@@ -113,11 +113,17 @@ class Run:
 
     async def _collect(self, network: Network) -> RunResult:
         totals = await network.stop_engine()
+        overflowed = network.overflowed_packets()
+        reports = await network.reports()
+        inventories = {name: report.inventory for name, report in reports.items()}
         fidelity = None
         if totals:
-            overflowed = network.overflowed_packets()
-            fidelity = Fidelity(totals.lateness_p99_s, totals.lateness_max_s, overflowed)
-        inventories = await network.inventories()
+            fidelity = Fidelity(
+                lateness_p99_s=totals.lateness_p99_s,
+                lateness_max_s=totals.lateness_max_s,
+                overflowed_packets=overflowed,
+                node_lateness_p99_s=max((r.lateness_p99_s for r in reports.values()), default=0),
+            )
         nodes = self._plan.network.nodes
         if self._startup_s is not None and not self._problems:
             silent = [name for name in nodes if name not in inventories]

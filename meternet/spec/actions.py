@@ -52,7 +52,7 @@ class Write(_Attribute):
 class FirmwarePush(Model):
     size: Size | None = None
     file: Path | None = None
-    version: Annotated[str, Field(min_length=1, max_length=64)] = "2.0.0"
+    version: Annotated[str, Field(min_length=1, max_length=60)] = "2.0.0"
     digest: bool = True
 
     @model_validator(mode="after")

@@ -40,7 +40,8 @@ def test_nothing_measured_meets_no_expectation_of_latency_or_value():
     assert len(failures([done(error="lost")], success="0%", p95="1s", value="x")) == 2
 
 
-def test_fidelity_needs_punctual_packets_and_none_dropped_by_the_kernel():
-    assert Fidelity(0.009, 0.5, 0).ok
-    assert not Fidelity(0.011, 0.5, 0).ok
-    assert not Fidelity(0.001, 0.001, 1).ok
+def test_fidelity_needs_punctual_packets_and_nodes_and_no_drop_by_the_kernel():
+    assert Fidelity(0.009, 0.5, 0, 0.049).ok
+    assert not Fidelity(0.011, 0.5, 0, 0).ok
+    assert not Fidelity(0.001, 0.001, 1, 0).ok
+    assert not Fidelity(0.001, 0.001, 0, 0.051).ok

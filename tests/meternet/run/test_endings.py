@@ -116,18 +116,21 @@ def test_a_hosts_failed_command_fails_the_run_and_shows_its_output(meternet):
     assert not run.wait(1).summary["passed"]
 
 
-def test_a_stalled_engine_is_flagged(meternet):
+@pytest.mark.parametrize(
+    ("name", "figure"), [("link.engine", "lateness_max_ms"), ("hes", "node_lateness_p99_ms")]
+)
+def test_a_process_that_falls_behind_is_flagged(meternet, name, figure):
     run = start_long(meternet)
-    engine = run.pid_of("link.engine")
+    pid = run.pid_of(name)
     for _ in range(4):
-        os.kill(engine, signal.SIGSTOP)
+        os.kill(pid, signal.SIGSTOP)
         time.sleep(0.5)
-        os.kill(engine, signal.SIGCONT)
+        os.kill(pid, signal.SIGCONT)
         time.sleep(0.1)
     run.process.send_signal(signal.SIGINT)
     fidelity = run.wait(130).summary["fidelity"]
     assert not fidelity["ok"]
-    assert fidelity["lateness_max_ms"] > 100
+    assert fidelity[figure] > 100
     assert "did not keep up" in run.output
 
 
