@@ -3,7 +3,7 @@
 from protocols.dlms import classes
 from protocols.dlms.interface import Access, Instance
 from protocols.dlms.obis import Obis
-from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, OCTET_STRING, OctetString
+from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, OCTET_STRING, Identifier
 from protocols.dlms.security import Keys
 
 LOGICAL_DEVICE = 1
@@ -22,7 +22,7 @@ MAX_DEVICE_ID_SIZE = 64 * 1024
 
 _LABEL = classes.DATA.narrowed("value", OCTET_STRING, Access.READ)
 _COUNTER = classes.DATA.narrowed("value", DOUBLE_LONG_UNSIGNED, Access.READ)
-_DEVICE_ID = classes.DATA.narrowed("value", OctetString(MAX_DEVICE_ID_SIZE), Access.READ_WRITE)
+_DEVICE_ID = classes.DATA.narrowed("value", Identifier(MAX_DEVICE_ID_SIZE), Access.READ_WRITE)
 
 CLOCK = Instance(classes.CLOCK, Obis(0, 0, 1, 0, 0))
 LOGICAL_DEVICE_NAME = Instance(_LABEL, Obis(0, 0, 42, 0, 0))

@@ -7,6 +7,7 @@ from nodes.messages import MeterConfig, Security
 from nodes.meter import defaults
 from nodes.meter.image_transfer import ImageTransfer, Timings
 from nodes.meter.objects import Clock, DisconnectControl, InvocationCounter, Stored
+from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import ImageInfo
 from protocols.dlms.codes import Mechanism
 from protocols.dlms.device import Account, LogicalDevice
@@ -77,11 +78,11 @@ def _accounts(security: Security) -> dict[int, Account]:
     }
 
 
-def _device_ids(number: int, seed: int) -> list[Stored]:
+def _device_ids(number: int, seed: int) -> list[Stored[Data]]:
     rng = random.Random(f"{seed}/meter/{number}")
-    ids = [
-        Stored(instance, rng.randbytes(_PAYLOAD_SIZES.get(index, 0)))
+    values = {index: rng.randbytes(size) for index, size in _PAYLOAD_SIZES.items()}
+    values[0] = _MANUFACTURER + b"%08d" % number
+    return [
+        Stored(instance, Data(Tag.OCTET_STRING, values.get(index, b"")))
         for index, instance in enumerate(defaults.DEVICE_IDS)
     ]
-    ids[0].value = _MANUFACTURER + b"%08d" % number
-    return ids

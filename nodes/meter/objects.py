@@ -2,6 +2,7 @@
 
 import logging
 from datetime import UTC, datetime, timedelta
+from typing import Generic, TypeVar
 
 from nodes import clock
 from protocols.dlms.classes import ClockBase, ControlState
@@ -14,11 +15,13 @@ from protocols.dlms.security import ReplayGuard
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 
-class Stored(CosemObject):
+
+class Stored(CosemObject, Generic[T]):
     """A Data object that keeps what it is given."""
 
-    def __init__(self, instance: Instance, value: bytes) -> None:
+    def __init__(self, instance: Instance, value: T) -> None:
         super().__init__(instance)
         self.value = value
 

@@ -4,7 +4,7 @@ import struct
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from protocols.dlms import axdr
@@ -64,22 +64,27 @@ class Simple(Type):
 
 
 @dataclass(frozen=True)
-class OctetString(Type):
-    max_size: int = axdr.MAX_SIZE
+class Identifier(Type):
+    """The choice of types that a device ID has. The value stays `Data`; text becomes bytes."""
 
-    def pack(self, value: bytes) -> Data:
-        return Data(Tag.OCTET_STRING, self._fitting(value))
+    max_size: int
 
-    def unpack(self, data: Data) -> bytes:
-        return self._fitting(_content(data, Tag.OCTET_STRING))
+    _STRINGS = (Tag.OCTET_STRING, Tag.VISIBLE_STRING, Tag.UTF8_STRING)
+    _NUMBERS = (Tag.UNSIGNED, Tag.LONG_UNSIGNED, Tag.DOUBLE_LONG_UNSIGNED)
 
-    def parse(self, text: str) -> bytes:
-        return self._fitting(text.encode())
-
-    def _fitting(self, value: bytes) -> bytes:
-        if len(value) > self.max_size:
-            raise ValueError(f"expected at most {self.max_size} bytes, not {len(value)}")
+    def pack(self, value: Data) -> Data:
         return value
+
+    def unpack(self, data: Data) -> Data:
+        value = _content(data, *self._STRINGS, *self._NUMBERS)
+        if data.tag in self._STRINGS:
+            size = len(value.encode() if data.tag is Tag.UTF8_STRING else value)
+            if size > self.max_size:
+                raise ValueError(f"expected at most {self.max_size} bytes, not {size}")
+        return data
+
+    def parse(self, text: str) -> Data:
+        return self.unpack(Data(Tag.OCTET_STRING, text.encode()))
 
 
 @dataclass(frozen=True)
@@ -144,9 +149,12 @@ class _DateTime(Type):
 
     def parse(self, text: str) -> DateTime:
         try:
-            return DateTime.of(datetime.fromisoformat(text))
+            moment = datetime.fromisoformat(text)
         except ValueError:
             raise ValueError("expected an ISO 8601 time, such as 2030-01-31T12:00:00Z") from None
+        if (moment.utcoffset() or timedelta()) % timedelta(minutes=1):
+            raise ValueError("expected an offset from UTC in whole minutes")
+        return DateTime.of(moment)
 
     def show(self, value: DateTime) -> str:
         return str(value)
@@ -186,7 +194,7 @@ LONG = Simple(Tag.LONG)
 UNSIGNED = Simple(Tag.UNSIGNED)
 DOUBLE_LONG_UNSIGNED = Simple(Tag.DOUBLE_LONG_UNSIGNED)
 ENUM = Simple(Tag.ENUM)
-OCTET_STRING = OctetString()
+OCTET_STRING = Simple(Tag.OCTET_STRING)
 DATE_TIME = _DateTime()
 LOGICAL_NAME = _LogicalName()
 CHOICE = _Choice()

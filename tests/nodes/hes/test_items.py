@@ -45,6 +45,10 @@ def test_every_name_and_every_fitting_value_passes():
         (Read(Item("clock", class_id=65_536)), "a class id runs from 0 to 65535"),
         (Read(Item("clock", attribute=0)), "an attribute runs from 1 to 255"),
         (Write(Item("clock"), "noon"), "cannot write 'noon' to clock: expected an ISO 8601 time"),
+        (
+            Write(Item("clock"), "2030-01-31T12:00:00+05:30:20"),
+            "an offset from UTC in whole minutes",
+        ),
         (Write(Item("clock", attribute=3), "40000"), "a whole number from -32768 to 32767"),
         (Write(Item("image_transfer_enabled"), "maybe"), "expected true or false"),
         (Write(Item("relay"), "connected"), "switched by a disconnect or reconnect step"),

@@ -49,6 +49,23 @@ def test_the_meter_has_the_objects_that_clients_are_told_of_and_serves_all_they_
         assert all(callable(getattr(each, method.name)) for method in each.interface.methods)
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        Data(Tag.OCTET_STRING, bytes(65_537)),
+        Data(Tag.VISIBLE_STRING, "x" * 65_537),
+        Data(Tag.UTF8_STRING, "ä" * 32_769),
+        Data(Tag.ARRAY, ()),
+    ],
+    ids=lambda data: str(data.tag),
+)
+def test_a_device_id_refuses_what_is_too_long_or_no_identifier(data):
+    serial_number = new_model().device.objects[defaults.SERIAL_NUMBER.logical_name]
+    with pytest.raises(Refusal, match="type-unmatched"):
+        serial_number.set(2, data)
+    assert serial_number.get(2) == Data(Tag.OCTET_STRING, b"MNT00000001")
+
+
 def test_blocks_may_come_in_any_order_and_the_bitmap_shows_them():
     transfer, _ = receiving(2, 0, 2)
     assert transfer.image_transferred_blocks_status == "101"

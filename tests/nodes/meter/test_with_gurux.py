@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import socket
 from datetime import UTC, datetime
 
 import pytest
@@ -18,6 +19,7 @@ from nodes.messages import Item, Read
 from nodes.meter.image_transfer import Timings
 from tests.nodes import gurux
 from tests.nodes.bench import (
+    LOOPBACK,
     image_of,
     in_loop,
     new_hes,
@@ -38,6 +40,11 @@ async def session(meter, client, work):
             return work(peer)
 
     return await asyncio.to_thread(run)
+
+
+def listens(meter):
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, meter.port)) == 0
 
 
 def value_of(logical_name):
@@ -131,6 +138,32 @@ async def test_long_values_go_both_ways_in_blocks_and_in_the_form_of_the_request
         await session(meter, client(), work)
 
 
+@pytest.mark.parametrize(
+    ("data_type", "value"),
+    [
+        (DataType.STRING, "hello"),
+        (DataType.STRING_UTF8, "hello"),
+        (DataType.UINT8, 200),
+        (DataType.UINT16, 60_000),
+        (DataType.UINT32, 4_000_000_000),
+    ],
+)
+@in_loop
+async def test_a_device_id_keeps_text_or_a_number_as_it_was_written(data_type, value):
+    def work(peer):
+        data = GXDLMSData("0.0.96.1.2.255")
+        data.setDataType(2, data_type)
+        data.value = value
+        peer.write(data, 2)
+        reply = peer.run(peer.client.read(data, 2))
+        assert (reply.valueType, reply.value) == (data_type, value)
+
+    async with running_meter() as meter:
+        await session(meter, gurux.hls(), work)
+        outcome = await outcome_of(new_hes(), Read(Item("0.0.96.1.2.255")), target(meter))
+    assert outcome.value == str(value)
+
+
 @in_loop
 async def test_the_relay_opens_and_closes():
     relay = GXDLMSDisconnectControl("0.0.96.3.10.255")
@@ -171,9 +204,8 @@ async def test_an_image_is_transferred_and_activated_under_hls_gmac():
     # The real grace, which is what a client has to make do with.
     async with running_meter(timings=Timings(boot_s=0.02)) as meter:
         await session(meter, gurux.hls(), push)
-        await until(lambda: meter.inventory().firmware_version == "2.5.0")
+        await until(lambda: meter.inventory().firmware_version == "2.5.0" and listens(meter))
         assert meter.inventory().image_sha256 == digest
-        await asyncio.sleep(0.05)
         last = await session(meter, gurux.public(), value_of("0.0.43.1.0.255"))
         assert await session(meter, gurux.hls(last + 1), value_of(VERSION)) == b"2.5.0"
 
@@ -205,3 +237,34 @@ async def test_our_hes_and_another_client_can_take_turns_on_one_meter():
             assert await session(meter, gurux.hls(last + 5000), value_of(VERSION)) == b"1.0.0"
             outcome = await outcome_of(hes, Read(Item("firmware_version")), target(meter))
             assert (outcome.value, outcome.error, outcome.attempts) == ("1.0.0", "", 1)
+
+
+@in_loop
+async def test_a_new_client_resumes_an_image_once_it_has_read_the_invocation_counter():
+    image, _ = image_of(5000)
+    transfer = GXDLMSImageTransfer("0.0.44.0.0.255")
+
+    def send(peer, numbers):
+        blocks = transfer.imageBlockTransfer(peer.client, bytearray(image), None)
+        for number in numbers:
+            peer.run(blocks[number])
+
+    def begin(peer):
+        peer.read(transfer, 2)
+        peer.run(transfer.imageTransferInitiate(peer.client, "2", len(image)))
+        send(peer, [0, 1, 3])
+
+    def finish(peer):
+        assert (str(peer.raw(transfer, 3)), peer.raw(transfer, 4)) == ("11010", 2)
+        send(peer, [2, 4])
+        peer.run(transfer.imageVerify(peer.client))
+        assert peer.raw(transfer, 6) == 3
+
+    async with running_meter() as meter:
+        await session(meter, gurux.hls(), begin)
+        stale = gurux.hls()
+        stale.ciphering.systemTitle = bytearray(b"PEER0002")
+        with pytest.raises(GXDLMSException, match="permanently rejected"):
+            await session(meter, stale, finish)
+        last = await session(meter, gurux.public(), value_of("0.0.43.1.0.255"))
+        await session(meter, gurux.hls(last + 1), finish)
