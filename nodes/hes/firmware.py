@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 from nodes import clock
 from nodes.hes.errors import Busy, Failure, Refused, Setback
@@ -24,7 +25,8 @@ MAX_PASSES = 5
 class FirmwarePush:
     """Remembers how far it came, so that each attempt goes on where the last one stopped.
 
-    `advance` is told the share of blocks that the meter holds.
+    `advance` is told the share of blocks that the meter holds. `doubt` is told what a user must
+    know if the push is given up from then on.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class FirmwarePush:
         session: Session,
         timings: Timings,
         advance: Callable[[float], None],
+        doubt: Callable[[str], None],
     ) -> None:
         self._version = operation.version
         self._identifier = operation.version.encode()
@@ -41,21 +44,26 @@ class FirmwarePush:
         self._name = session.target.name
         self._timings = timings
         self._advance = advance
+        self._doubt = doubt
         # Set once the meter has confirmed our initiate. Until then, its blocks may be anyone's.
         self._block_size: int | None = None
         # Set just before activation is asked for. From then on, nothing is pushed again.
         self._old_identifier: bytes | None = None
 
     async def attempt(self) -> str:
-        if self._old_identifier is None:
-            await self._session.open()
-            await self._transfer()
-            await self._verify()
-            await self._check_identity()
-            self._old_identifier = await self._session.read(FIRMWARE_VERSION, "value")
-            await self._activate()
-            await self._session.wait_until_dropped(self._timings.reboot_starts_s)
-        await self._confirm()
+        if self._old_identifier is not None:
+            # The first look is at once, or an attempt with a short timeout would only ever pause.
+            await self._confirm(chain([0.0], self._pauses()))
+            return self._version
+        await self._session.open()
+        await self._transfer()
+        await self._verify()
+        await self._check_identity()
+        self._old_identifier = await self._session.read(FIRMWARE_VERSION, "value")
+        self._doubt(f"the meter may yet run {self._version}")
+        await self._activate()
+        await self._session.wait_until_dropped(self._timings.reboot_starts_s)
+        await self._confirm(self._pauses())
         return self._version
 
     async def _transfer(self) -> None:
@@ -136,10 +144,10 @@ class FirmwarePush:
             raise await self._explained(refused) from None
         log.info("%s: activated; waiting for the reboot", self._name)
 
-    async def _confirm(self) -> None:
+    async def _confirm(self, pauses: Iterator[float]) -> None:
         """Look until the meter runs the image. A meter that is away is expected here."""
         cause = ""
-        for pause_s in self._pauses():
+        for pause_s in pauses:
             await asyncio.sleep(pause_s)
             try:
                 await self._session.open()

@@ -1,4 +1,9 @@
-"""The short operations. Each is safe to repeat, and returns its outcome's value."""
+"""The short operations. Each is safe to repeat, and returns its outcome's value.
+
+`doubt` is told what a user must know if the operation is given up from then on.
+"""
+
+from collections.abc import Callable
 
 from nodes.hes import items
 from nodes.hes.errors import Failure
@@ -15,7 +20,7 @@ async def read(operation: Read, session: Session) -> str:
     return location.show(await session.get(operation.item.name, location.descriptor))
 
 
-async def write(operation: Write, session: Session) -> str:
+async def write(operation: Write, session: Session, doubt: Callable[[str], None]) -> str:
     item, location = operation.item, _locate(operation.item)
     await session.open()
     if isinstance(operation.value, bytes):
@@ -29,13 +34,17 @@ async def write(operation: Write, session: Session) -> str:
             data = items.parse(item, operation.value, value_type)
         except ValueError as error:
             raise Failure(str(error)) from None
+    doubt("the value may have been written")
     await session.set(item.name, location.descriptor, data)
     return ""
 
 
-async def switch_relay(operation: SwitchRelay, session: Session) -> str:
+async def switch_relay(
+    operation: SwitchRelay, session: Session, doubt: Callable[[str], None]
+) -> str:
     method = "remote_reconnect" if operation.connected else "remote_disconnect"
     await session.open()
+    doubt("the relay may have switched")
     await session.invoke(defaults.RELAY, method)
     connected = await session.read(defaults.RELAY, "output_state")
     if connected != operation.connected:

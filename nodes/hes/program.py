@@ -87,7 +87,7 @@ class Hes(Program):
             session.abort()
             log.warning("%s: attempt %d of %d: %s", name, tracker.attempts, job.retries + 1, cause)
             if tracker.attempts > job.retries:
-                return tracker.outcome(error=cause)
+                return tracker.given_up(cause)
             await asyncio.sleep(back_off_s * rng.uniform(0.5, 1))
             back_off_s = min(back_off_s * 2, self._timings.longest_back_off_s)
 
@@ -96,11 +96,13 @@ class Hes(Program):
             case Read():
                 return partial(operations.read, job.operation, session)
             case Write():
-                return partial(operations.write, job.operation, session)
+                return partial(operations.write, job.operation, session, tracker.doubt)
             case SwitchRelay():
-                return partial(operations.switch_relay, job.operation, session)
+                return partial(operations.switch_relay, job.operation, session, tracker.doubt)
             case PushFirmware():
-                return FirmwarePush(job.operation, session, self._timings, tracker.advance).attempt
+                return FirmwarePush(
+                    job.operation, session, self._timings, tracker.advance, tracker.doubt
+                ).attempt
 
 
 class _Tracker:
@@ -112,6 +114,7 @@ class _Tracker:
         self._report = report
         self._started_at = self._reported_at = clock.monotonic()
         self._done = self._reported = 0.0
+        self._doubt = ""
         self.attempts = 0
 
     def begin_attempt(self) -> None:
@@ -126,6 +129,12 @@ class _Tracker:
             or clock.monotonic() - self._reported_at >= _PROGRESS_INTERVAL_S
         ):
             self._send()
+
+    def doubt(self, what: str) -> None:
+        self._doubt = what
+
+    def given_up(self, cause: str) -> Outcome:
+        return self.outcome(error=f"{cause}; {self._doubt}" if self._doubt else cause)
 
     def outcome(self, value: str = "", error: str = "") -> Outcome:
         now = clock.monotonic()

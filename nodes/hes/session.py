@@ -122,13 +122,19 @@ class Session:
         await self._run(name, self._client.invoke(instance.method(name), data))
 
     async def _associate(self) -> None:
+        # Losing to another client's counter twice in a row is bad luck, and no refusal.
+        if not (await self._associate_or_catch_up() or await self._associate_or_catch_up()):
+            raise Setback("another client keeps raising the meter's invocation counter")
+
+    async def _associate_or_catch_up(self) -> bool:
+        """`False` if our invocation counter was behind the meter's. It then no longer is."""
         used = self._contact.sender.next_counter
+        self._client = Client(self._credentials())
         try:
-            await self._present(self._credentials())
+            await self._drive("the association request", self._client.associate())
         except Refused as refused:
-            if self.target.security != "hls-gmac":
-                raise
-            if not isinstance(refused.refusal, AssociationRefusal):
+            ciphered = self.target.security == "hls-gmac"
+            if not (ciphered and isinstance(refused.refusal, AssociationRefusal)):
                 raise
             last = await self._last_counter()
             if last is None or last < used:
@@ -136,17 +142,14 @@ class Session:
             log.info("%s: another client left the invocation counter at %d", self.target.name, last)
             # Under a title of its own, this meter's counter cannot use up that of all the others.
             self._contact.sender = new_sender(last + 1)
-            await self._present(self._credentials())
+            return False
+        self._associated = True
+        return True
 
     def _credentials(self) -> Credentials:
         if self.target.security == "hls-gmac":
             return HlsGmac(defaults.KEYS, self._contact.sender)
         return Lls(defaults.PASSWORD) if self.target.security == "lls" else None
-
-    async def _present(self, credentials: Credentials) -> None:
-        self._client = Client(credentials)
-        await self._drive("the association request", self._client.associate())
-        self._associated = True
 
     async def _last_counter(self) -> int | None:
         """The last counter that the meter accepted, if it tells the public client."""

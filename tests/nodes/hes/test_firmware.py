@@ -34,6 +34,7 @@ from tests.nodes.proxy import (
 
 IMAGE, DIGEST = image_of(4000)  # Four blocks.
 PUSH = PushFirmware("2.0.0", IMAGE)
+IN_DOUBT = "the meter may yet run 2.0.0"
 
 
 def firmware_of(meter):
@@ -70,7 +71,11 @@ async def test_a_push_is_the_standard_sequence_and_each_request_fits_one_segment
 @in_loop
 async def test_a_cut_at_any_exchange_still_ends_right_and_repeats_nothing(fate, version):
     push = PushFirmware(version, IMAGE)
-    async with running_meter() as meter, proxied(meter) as proxy:
+    # A long grace, or a stalled machine could reboot the meter before the release is counted.
+    async with (
+        running_meter(timings=replace(QUICK_METER, grace_s=1)) as meter,
+        proxied(meter) as proxy,
+    ):
         await outcome_of(new_hes(), push, target(proxy))
     assert len(proxy.requests) >= 19
     for cut in range(len(proxy.requests)):
@@ -124,7 +129,10 @@ async def test_blocks_that_the_meter_acknowledged_but_lacks_are_sent_again():
     [
         (BLOCK, "the meter still lacks 4 blocks after 5 passes"),
         (VERIFY, "the meter would activate nothing, not 2.0.0 of 4032 bytes"),
-        (ACTIVATE, "activation not confirmed within 0.3 s: the meter has not rebooted"),
+        (
+            ACTIVATE,
+            f"activation not confirmed within 0.3 s: the meter has not rebooted; {IN_DOUBT}",
+        ),
     ],
 )
 @in_loop
@@ -197,9 +205,31 @@ async def test_a_meter_that_never_comes_back_fails_without_a_second_push():
     async with running_meter(timings=Timings(grace_s=0.05, boot_s=600)) as meter:
         outcome = await outcome_of(hes, PUSH, target(meter), retries=1)
     assert outcome.error == (
-        "activation not confirmed within 0.2 s: cannot connect: connection refused"
+        f"activation not confirmed within 0.2 s: cannot connect: connection refused; {IN_DOUBT}"
     )
     assert outcome.attempts == 2
+
+
+@in_loop
+async def test_attempts_shorter_than_the_pause_for_the_reboot_still_see_the_new_version():
+    hes = new_hes(replace(QUICK_HES, first_poll_s=600))
+    async with running_meter() as meter:
+        outcome = await outcome_of(hes, PUSH, target(meter), timeout_s=0.5, retries=20)
+    assert (outcome.value, outcome.error) == ("2.0.0", "")
+    assert outcome.attempts > 1
+
+
+@pytest.mark.parametrize(
+    ("method", "error"),
+    [
+        (VERIFY, "no answer to image_verify: connection closed by peer"),
+        (ACTIVATE, f"no answer to image_activate: connection closed by peer; {IN_DOUBT}"),
+    ],
+)
+@in_loop
+async def test_a_push_that_is_given_up_says_whether_the_meter_may_run_the_image(method, error):
+    async with running_meter() as meter, proxied(meter, at_first(method, CUT_ANSWER)) as proxy:
+        assert (await outcome_of(new_hes(), PUSH, target(proxy))).error == error
 
 
 @in_loop

@@ -2,13 +2,14 @@ import asyncio
 import re
 import socket
 from contextlib import AsyncExitStack, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
 
 from nodes.messages import Item, Outcome, Read, SwitchRelay, Target, Write
-from protocols.dlms.security import MAX_COUNTER
+from protocols.dlms.security import MAX_COUNTER, Keys
 from tests.nodes import gurux
 from tests.nodes.bench import (
     LOOPBACK,
@@ -19,7 +20,7 @@ from tests.nodes.bench import (
     running_meter,
     target,
 )
-from tests.nodes.proxy import CUT_ANSWER, CUT_REQUEST, STALL, at, proxied
+from tests.nodes.proxy import CUT_ANSWER, CUT_REQUEST, PASS, STALL, at, proxied
 
 VERSION = Read(Item("firmware_version"))
 GET, RELEASE = 2, 3  # The exchanges of a read under HLS-GMAC follow the AARQ and the challenge.
@@ -196,6 +197,22 @@ async def test_a_lost_garbled_or_unciphered_answer_is_retried(fate):
     assert (outcome.value, outcome.attempts) == ("1.0.0", 2)
 
 
+@pytest.mark.parametrize(
+    ("operation", "doubt"),
+    [
+        (Write(Item("serial_number"), "7"), "; the value may have been written"),
+        (SwitchRelay(False), "; the relay may have switched"),
+    ],
+)
+@in_loop
+async def test_a_command_that_was_sent_but_never_answered_is_said_to_be_in_doubt(operation, doubt):
+    hes, cause = new_hes(), "no answer to the association request: connection closed by peer"
+    # Exchanges 0 and 4 are AARQs, and 3 is the command.
+    async with running_meter() as meter, proxied(meter, at({0, 3, 4}, CUT_ANSWER)) as proxy:
+        assert (await outcome_of(hes, operation, target(proxy))).error == cause
+        assert (await outcome_of(hes, operation, target(proxy), retries=1)).error == cause + doubt
+
+
 @in_loop
 async def test_a_failed_release_neither_fails_the_operation_nor_counts_as_latency():
     async with running_meter() as meter, proxied(meter, at({RELEASE}, STALL)) as proxy:
@@ -263,6 +280,31 @@ async def test_the_invocation_counter_is_read_only_when_it_has_to_be():
         await leave_counter_at(meter, 1000)
         assert await public_requests() == 3
         assert await public_requests() == 0
+
+
+@in_loop
+async def test_being_overtaken_by_another_client_while_catching_up_is_retried():
+    def fate(number, apdu):
+        if number == 4:  # The second AARQ, after the first and three requests for the counter.
+            guard.accept(guard.last + 1000)
+        return PASS
+
+    async with running_meter() as meter, proxied(meter, fate) as proxy:
+        guard = meter._model.device.accounts[1].guard
+        await leave_counter_at(meter, 1000)
+        outcome = await outcome_of(new_hes(), VERSION, target(proxy), retries=1)
+    assert (outcome.value, outcome.error, outcome.attempts) == ("1.0.0", "", 2)
+
+
+@in_loop
+async def test_a_meter_with_other_keys_is_not_retried_even_if_its_counter_is_ahead():
+    async with running_meter() as meter:
+        await leave_counter_at(meter, 1000)
+        accounts = meter._model.device.accounts
+        accounts[1] = replace(accounts[1], keys=Keys(bytes(16), bytes(16)))
+        outcome = await outcome_of(new_hes(), VERSION, target(meter), retries=3)
+    assert outcome.error.endswith("deciphering-error")
+    assert outcome.attempts == 1
 
 
 @in_loop
