@@ -8,7 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from meternet.cli.console import plural, printable
-from meternet.results.records import NODE_LATENESS_LIMIT_S, Fidelity, RunResult
+from meternet.results.records import NODE_LATENESS_LIMIT_S, STALL_LIMIT_S, Fidelity, RunResult
 
 
 def print_closing(console: Console, run: RunResult, folder: Path) -> None:
@@ -70,8 +70,12 @@ def _fidelity(fidelity: Fidelity) -> Text:
     lateness = f"99% of packets were at most {fidelity.lateness_p99_s * 1000:.1f} ms late"
     if fidelity.ok:
         return Text(f"The machine kept up: {lateness}.")
+    if fidelity.lateness_max_s > STALL_LIMIT_S:
+        lateness += f", but the worst was {fidelity.lateness_max_s * 1000:.0f} ms"
     if fidelity.node_lateness_p99_s > NODE_LATENESS_LIMIT_S:
-        lateness += f", and the HES fell {fidelity.node_lateness_p99_s * 1000:.0f} ms behind"
+        lateness += (
+            f", and work on the steps fell {fidelity.node_lateness_p99_s * 1000:.0f} ms behind"
+        )
     if fidelity.overflowed_packets:
         lateness += f", and the kernel dropped {plural(fidelity.overflowed_packets, 'packet')}"
     return Text(

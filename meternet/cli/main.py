@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meternet.errors import MachineLacks, MeternetError
+from meternet.errors import BadInput, MachineLacks, MeternetError
 
 app = typer.Typer(
     help="A testbed for smart-meter networks.",
@@ -21,7 +21,7 @@ app = typer.Typer(
 def run(
     scenario: Annotated[str, typer.Argument(help="A file, or the name of a shipped scenario.")],
     out: Annotated[
-        Path | None,
+        str | None,
         typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
     ] = None,
     seed: Annotated[
@@ -39,9 +39,11 @@ def run(
     """Run a scenario, and write its results."""
     if sys.platform != "linux":
         raise MachineLacks("a run needs Linux's network namespaces. Use a Linux VM, or WSL2.")
+    if out == "":
+        raise BadInput("--out is empty; name a folder, or leave it out")
     from meternet.cli.run import run_scenario
 
-    raise typer.Exit(run_scenario(scenario, out, seed, settings or []))
+    raise typer.Exit(run_scenario(scenario, Path(out) if out else None, seed, settings or []))
 
 
 @app.command()
@@ -54,12 +56,12 @@ def check(
     raise typer.Exit(check_files(files))
 
 
-def main() -> None:
+def dispatch() -> None:
     try:
         app(prog_name="meternet")
     except MeternetError as error:
         from meternet.cli.console import console, printable
 
-        prefix = "" if error.exit_status == 2 else "meternet: "
+        prefix = "" if isinstance(error, BadInput) else "meternet: "
         console(sys.stderr).print(prefix + printable(str(error)))
         sys.exit(error.exit_status)

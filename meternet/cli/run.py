@@ -20,9 +20,11 @@ def run_scenario(scenario: str, out: Path | None, seed: int | None, settings: li
     plan = load_scenario(scenario, settings, seed)
     terminal = console()
     run = Run(plan, out, Display(terminal), began_at)
-    result = asyncio.run(_until_signalled(run))
-    assert run.folder
-    print_closing(terminal, result, run.folder.path)
+    try:
+        result = asyncio.run(_until_signalled(run))
+    finally:
+        if run.result and run.folder:
+            print_closing(terminal, run.result, run.folder.path)
     return INTERRUPTED if result.interrupted else 0 if result.passed else 1
 
 

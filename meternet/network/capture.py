@@ -1,5 +1,7 @@
 """Writes raw IP packets as pcapng (draft-ietf-opsawg-pcapng)."""
 
+import contextlib
+import os
 import struct
 from pathlib import Path
 
@@ -30,7 +32,7 @@ class Capture:
     """Only whole blocks reach the file, so it can be opened while it grows, or after a kill."""
 
     def __init__(self, path: Path, interface: str) -> None:
-        self._path = path
+        self._path, self._written = path, 0
         section = struct.pack("<IHHq", _BYTE_ORDER_MAGIC, 1, 0, -1)
         description = struct.pack("<HHI", _LINKTYPE_RAW, 0, 0)
         self._buffer = bytearray(
@@ -55,5 +57,8 @@ class Capture:
             with self._path.open("ab") as file:
                 file.write(self._buffer)
         except OSError as error:
+            with contextlib.suppress(OSError):
+                os.truncate(self._path, self._written)
             raise OSError(error.errno, error.strerror, str(self._path)) from None
+        self._written += len(self._buffer)
         self._buffer.clear()

@@ -20,7 +20,13 @@ from meternet.network.messages import EngineSetup, EngineTotals, Failed, LinkTot
 
 _MAX_PACKET_BYTES = 65_535
 _FLUSH_AFTER_S = 1.0
+# A TUN packet has no timestamp. Waking this often shows when one may have waited to be read.
+_HEARTBEAT_S = 0.02
 _NICENESS = -10
+
+
+# When it is due, its turn among equals, the device, the packet, how long it may have lain unread.
+_Flight = tuple[float, int, int, bytes, float]
 
 
 @dataclass(eq=False)
@@ -54,7 +60,7 @@ class Engine:
                     lane = Direction(link.shape, seed), self._ports[receiver, link.name]
                     self._ports[sender, link.name].lanes[receiver] = lane
 
-        self._in_flight: list[tuple[float, int, int, bytes]] = []  # due, order, descriptor, packet
+        self._in_flight: list[_Flight] = []
         self._order = itertools.count()
         self._lateness = Lateness()
         self._epoch = time.time() - time.monotonic()
@@ -73,26 +79,30 @@ class Engine:
             waiter = os.dup2(poller.fileno(), 0)
             for fd in (*by_fd, until_readable.fileno()):
                 poller.register(fd, select.EPOLLIN)
+            polled_at = time.monotonic()
             while True:
-                wait_s = self._deliver()
-                if wait_s > 0:
+                wait_s = min(max(self._deliver(), 0), _HEARTBEAT_S)
+                if wait_s:
                     # epoll's own timeout is in whole milliseconds, which would add to each delay.
-                    select.select([waiter], [], [], None if wait_s == math.inf else wait_s)
-                for fd, _ in poller.poll(0, 64):
+                    select.select([waiter], [], [], wait_s)
+                ready, now = poller.poll(0), time.monotonic()
+                unread_s, polled_at = max(now - polled_at - wait_s, 0), now
+                for fd, _ in ready:
                     if fd not in by_fd:
                         self._flush()
                         lateness = self._lateness
                         return EngineTotals(self._totals, lateness.percentile_s(99), lateness.max_s)
-                    self._accept(by_fd[fd])
+                    self._accept(by_fd[fd], unread_s)
 
-    def _accept(self, port: _Port) -> None:
+    def _accept(self, port: _Port, unread_s: float) -> None:
         packet = os.read(port.fd, _MAX_PACKET_BYTES)
         now = time.monotonic()
         fate: float | Drop = Drop.NO_RECEIVER
         if lane := self._lane(port, packet):
             fate = lane[0].offer(len(packet), now)
             if not isinstance(fate, Drop):
-                heapq.heappush(self._in_flight, (fate, next(self._order), lane[1].fd, packet))
+                flight = fate, next(self._order), lane[1].fd, packet, unread_s
+                heapq.heappush(self._in_flight, flight)
         port.totals.packets += 1
         port.totals.bytes += len(packet)
         if isinstance(fate, Drop):
@@ -110,8 +120,8 @@ class Engine:
         """Deliver what is due, and return how long there is nothing to do."""
         in_flight = self._in_flight
         while in_flight and (late_s := time.monotonic() - in_flight[0][0]) >= 0:
-            _, _, fd, packet = heapq.heappop(in_flight)
-            self._lateness.add(late_s)
+            _, _, fd, packet, unread_s = heapq.heappop(in_flight)
+            self._lateness.add(unread_s + late_s)
             # A device that a command has set down refuses packets, as a real one would.
             with contextlib.suppress(OSError):
                 os.write(fd, packet)

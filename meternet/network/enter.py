@@ -3,7 +3,6 @@
     python -I -S enter.py PID COMMAND...
 
 Entering a PID namespace takes a fork, so this process stays to pass on signals and the status.
-`KILL_SIGNAL` makes it kill the command's whole process group.
 """
 
 import contextlib
@@ -13,8 +12,6 @@ import signal
 import sys
 import termios
 
-KILL_SIGNAL = signal.SIGUSR1
-
 _NAMESPACES = ("user", "mnt", "uts", "net", "pid")
 _PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM)
 _CANNOT_ENTER, _CANNOT_RUN = 125, 127
@@ -23,6 +20,7 @@ _CANNOT_ENTER, _CANNOT_RUN = 125, 127
 def main(pid: str, command: list[str]) -> int:
     from meternet.network import linux
 
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, the status is lost
     try:
         folder = os.open(".", os.O_PATH)
         where = os.readlink(f"/proc/self/fd/{folder}")
@@ -45,14 +43,13 @@ def main(pid: str, command: list[str]) -> int:
     if child:
 
         def pass_on(number: int, _: object) -> None:
-            number = signal.SIGKILL if number == KILL_SIGNAL else number
             try:
                 os.killpg(child, number)
             except ProcessLookupError:  # it has no group yet, or has just ended
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(child, number)
 
-        for number in (*_PASSED_ON, KILL_SIGNAL):
+        for number in _PASSED_ON:
             signal.signal(number, pass_on)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         return status if status >= 0 else 128 - status

@@ -23,6 +23,7 @@ from nodes.program import Stopped
 
 
 def main(runner_fd: int, setup_fd: int) -> None:
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, nothing can be waited for
     runner = socket.socket(fileno=runner_fd)
     with socket.socket(fileno=setup_fd) as stream:
         setup: SandboxSetup = receive_blocking(stream)

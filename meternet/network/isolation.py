@@ -58,9 +58,20 @@ def mount_run_files(hosts: str) -> None:
         # The host's name cache would answer before /etc/hosts is read.
         if Path("/run/nscd").is_dir():
             linux.mount("tmpfs", "/run/nscd", "tmpfs")
-        linux.mount("proc", "/proc", "proc", linux.MS_NOSUID | linux.MS_NODEV | linux.MS_NOEXEC)
+        linux.mount("proc", "/proc", "proc", _flags_to_cover("/proc"))
     except OSError as error:
         raise _refused("mounts in a new namespace", error) from None
+
+
+def _flags_to_cover(path: str) -> int:
+    """Without root, a new /proc or /sys must treat access times as the old one does."""
+    old = os.statvfs(path).f_flag
+    flags = linux.MS_NOSUID | linux.MS_NODEV | linux.MS_NOEXEC
+    if old & os.ST_NODIRATIME:
+        flags |= linux.MS_NODIRATIME
+    if old & os.ST_NOATIME:
+        return flags | linux.MS_NOATIME
+    return flags if old & os.ST_RELATIME else flags | linux.MS_STRICTATIME
 
 
 def _cover(files: Mapping[str, str]) -> None:
@@ -77,7 +88,9 @@ def _cover(files: Mapping[str, str]) -> None:
 
 def isolate_node(name: str) -> None:
     try:
-        linux.unshare(linux.CLONE_NEWNET | linux.CLONE_NEWUTS)
+        linux.unshare(linux.CLONE_NEWNET | linux.CLONE_NEWUTS | linux.CLONE_NEWNS)
+        if Path("/sys/class/net").exists():  # it would list the host's devices
+            linux.mount("sysfs", "/sys", "sysfs", linux.MS_RDONLY | _flags_to_cover("/sys"))
     except OSError as error:
         raise _refused("a network namespace", error) from None
     socket.sethostname(name)

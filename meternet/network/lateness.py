@@ -3,6 +3,8 @@
 import asyncio
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _SHORTEST_S = 1e-6
 _BUCKETS_PER_DOUBLING = 32  # so a bucket is about 2% wide
@@ -27,20 +29,26 @@ class Lateness:
                 return min(math.pow(2, bucket / _BUCKETS_PER_DOUBLING), self.max_s)
         return 0.0
 
-    async def watch_event_loop(self) -> None:
-        """Until cancelled, record how long work has to wait for the running loop."""
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Meanwhile, record how long work has to wait for the running event loop."""
         loop = asyncio.get_running_loop()
         due = loop.time() + _TICK_S
-        try:
-            while True:
-                await asyncio.sleep(due - loop.time())
-                due = self._add_ticks(due, loop.time())
-        finally:
-            self._add_ticks(due, loop.time())
+        timer: asyncio.TimerHandle
 
-    def _add_ticks(self, due: float, now: float) -> float:
-        """Every tick that has passed counts, or one long stall would weigh as little as a blip."""
-        while due <= now:
-            self.add(now - due)
-            due += _TICK_S
-        return due
+        def tick() -> None:
+            nonlocal due, timer
+            # Every tick that has passed counts, or a long stall would weigh as little as a blip.
+            now = loop.time()
+            while due <= now:
+                self.add(now - due)
+                due += _TICK_S
+            timer.cancel()
+            timer = loop.call_at(due, tick)
+
+        timer = loop.call_at(due, tick)
+        try:
+            yield
+        finally:
+            tick()
+            timer.cancel()

@@ -32,6 +32,7 @@ class Direction:
         self._waiting: deque[tuple[float, int]] = deque()  # start of transmission, size
         self._waiting_bytes = 0
         self._idle_at = -math.inf
+        self._jitter_s = 0.0
         self._last_arrival = -math.inf
 
     def offer(self, size: int, now: float) -> float | Drop:
@@ -39,7 +40,7 @@ class Direction:
         shape = self._shape
         # Every packet draws both, so that the nth packet's luck depends on the seed alone.
         lost = self._random() < shape.loss
-        jitter_s = (2 * self._random() - 1) * shape.jitter_s
+        wander = 2 * self._random() - 1
 
         while self._waiting and self._waiting[0][0] <= now:
             self._waiting_bytes -= self._waiting.popleft()[1]
@@ -55,9 +56,23 @@ class Direction:
             self._waiting_bytes += size
 
         # A packet that is lost on the way has still used the transmitter.
-        self._idle_at = start + size * 8 / shape.rate_bps
+        sent_at = start + size * 8 / shape.rate_bps
+        if shape.jitter_s:
+            self._move_jitter(wander, gap_s=sent_at - self._idle_at)
+        self._idle_at = sent_at
         if lost:
             return Drop.LOSS
-        # No packet overtakes another: TCP would take that for loss.
-        self._last_arrival = max(self._last_arrival, self._idle_at + shape.delay_s + jitter_s)
+        arrival = sent_at + shape.delay_s + self._jitter_s
+        self._last_arrival = max(self._last_arrival, arrival)  # against rounding
         return self._last_arrival
+
+    def _move_jitter(self, wander: float, gap_s: float) -> None:
+        """One step of a random walk that is reflected at plus and minus the jitter.
+
+        No step is longer than the gap between two packets, so none overtakes another, which TCP
+        would take for loss. Holding packets back instead would raise the mean delay under load.
+        The walk is spread evenly over its range, and its longest step is a fresh draw from it.
+        """
+        bound = self._shape.jitter_s
+        position = (self._jitter_s + bound + wander * min(gap_s, 2 * bound)) % (4 * bound)
+        self._jitter_s = min(position, 4 * bound - position) - bound

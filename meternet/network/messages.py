@@ -79,8 +79,28 @@ class NodeSetup:
 
 
 @dataclass(frozen=True)
+class Command:
+    id: int
+    argv: tuple[str, ...]
+    timeout_s: float | None
+
+
+@dataclass(frozen=True)
+class CommandOutput:
+    """The answer to a `Command`, timed in the node. `exit_code` is None if it timed out."""
+
+    id: int
+    started_at: float
+    finished_at: float
+    exit_code: int | None
+    stdout: str
+    stderr: str
+    truncated: bool
+
+
+@dataclass(frozen=True)
 class NodeReport:
-    """`lateness_p99_s` is how long work waited for the node while it had a job."""
+    """`lateness_p99_s` is how long work waited for the node while it had a job or a command."""
 
     inventory: Inventory
     lateness_p99_s: float

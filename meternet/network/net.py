@@ -1,6 +1,7 @@
 """The running network: a Mininet whose nodes and links live in a sandbox."""
 
 import asyncio
+import itertools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,9 +14,18 @@ from mininet.util import numCores
 from meternet.errors import MachineLacks, MeternetError
 from meternet.network import wiring
 from meternet.network.link import EngineLink, TunIntf
-from meternet.network.messages import ENGINE, EngineTotals, Failed, NodeReport, Order, Ready
+from meternet.network.messages import (
+    ENGINE,
+    Command,
+    CommandOutput,
+    EngineTotals,
+    Failed,
+    NodeReport,
+    Order,
+    Ready,
+)
 from meternet.network.node import SandboxHost
-from meternet.network.sandbox import Death, Sandbox, reserve_descriptors
+from meternet.network.sandbox import SERVER, Death, Sandbox, reserve_descriptors
 from meternet.spec.network_plan import NetworkPlan
 from nodes.messages import Job, Outcome, Progress
 
@@ -55,14 +65,16 @@ class Network(Mininet):
         self.plan, self._seed, self._tell = plan, seed, tell
         self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
         self._alive: set[str] = set()
+        self._commands: dict[int, tuple[str, asyncio.Future[CommandOutput | None]]] = {}
+        self._command_ids = itertools.count()
         self._booted = False
         self._sandbox = Sandbox(self._hear)
 
     async def claim(self) -> None:
         """Get a sandbox from the machine, or raise MachineLacks. Writes no file."""
         devices = sum(len(host.node_setup.devices) for host in self.hosts)
-        # A channel and a command's two pipes for each node here; every device in the engine.
-        reserve_descriptors(max(4 * len(self.hosts), devices))
+        # A channel for each node here, and every device in the engine.
+        reserve_descriptors(max(len(self.hosts), devices))
         await self._sandbox.open(wiring.sandbox_setup(self.plan))
 
     async def boot(self, logs: Path, captures: Path) -> None:
@@ -91,6 +103,18 @@ class Network(Mininet):
 
     def assign(self, node: str, job: Job) -> None:
         self._sandbox.send(node, job)
+
+    async def execute(
+        self, node: str, argv: tuple[str, ...], timeout_s: float | None = None
+    ) -> CommandOutput | None:
+        """Run a command on a node. None if the node dies, or is dead."""
+        if node not in self._alive:
+            return None
+        command = Command(next(self._command_ids), argv, timeout_s)
+        answer: asyncio.Future[CommandOutput | None] = asyncio.Future()
+        self._commands[command.id] = node, answer
+        self._sandbox.send(node, command)
+        return await asyncio.shield(answer)
 
     async def reports(self) -> dict[str, NodeReport]:
         """What each node says of itself. One that is dead or does not answer is left out."""
@@ -135,14 +159,24 @@ class Network(Mininet):
     def _hear(self, name: str, message: Any) -> None:
         if isinstance(message, Failed) and self._booted:
             message = Death(name, f"stopped: {message.reason}")
-        if isinstance(message, Death):
-            if name in self:
-                self[name].pid = None
-            if name in self or name == ENGINE:
-                self._alive.discard(name)
-            else:
-                self._alive.clear()
-        if isinstance(message, News):
-            self._tell(message)
-        if not isinstance(message, Progress | Outcome):
-            self._answers.put_nowait((name, message))
+        match message:
+            case Progress() | Outcome():
+                self._tell(message)
+            case CommandOutput():
+                if waiting := self._commands.pop(message.id, None):
+                    waiting[1].set_result(message)
+            case Death():
+                self._bury(name)
+                self._answers.put_nowait((name, message))
+                self._tell(message)
+            case _:
+                self._answers.put_nowait((name, message))
+
+    def _bury(self, name: str) -> None:
+        self._alive = set() if name == SERVER else self._alive - {name}
+        if name in self:
+            self[name].pid = None
+        for key, (node, answer) in list(self._commands.items()):
+            if node not in self._alive:
+                del self._commands[key]
+                answer.set_result(None)

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from meternet.errors import MachineLacks
-from meternet.network import interfaces, isolation
+from meternet.network import command, interfaces, isolation
 from meternet.network.channel import Channel, send_packet
 from meternet.network.lateness import Lateness
-from meternet.network.messages import Failed, NodeReport, NodeSetup, Order, Plug, Ready
+from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Plug, Ready
 from nodes.ap.program import Router
 from nodes.hes.program import Hes
 from nodes.host import Host
@@ -60,12 +60,12 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
 async def _obey(program: Program, channel: Channel) -> None:
     lateness = Lateness()
 
-    async def carry_out(job: Job) -> None:
-        watch = asyncio.create_task(lateness.watch_event_loop())
-        try:
-            await program.carry_out(job, channel.send)
-        finally:
-            watch.cancel()
+    async def carry_out(order: Job | Command) -> None:
+        with lateness.watching():
+            if isinstance(order, Command):
+                channel.send(await command.run(order))
+            else:
+                await program.carry_out(order, channel.send)
 
     try:
         async with asyncio.TaskGroup() as tasks:

@@ -37,9 +37,13 @@ class Death:
     def log_tail(self) -> str:
         if not self.log:
             return ""
-        with self.log.open("rb") as file:
-            file.seek(max(0, self.log.stat().st_size - _LOG_TAIL_BYTES))
-            return "\n".join(file.read().decode(errors="replace").splitlines()[-_LOG_TAIL_LINES:])
+        try:
+            with self.log.open("rb") as file:
+                file.seek(max(0, self.log.stat().st_size - _LOG_TAIL_BYTES))
+                tail = file.read(_LOG_TAIL_BYTES).decode(errors="replace")
+        except OSError as error:
+            return f"(cannot be read: {error.strerror})"
+        return "\n".join(tail.splitlines()[-_LOG_TAIL_LINES:])
 
 
 class Sandbox:

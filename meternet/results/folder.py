@@ -26,6 +26,7 @@ _CONTENTS = (
     "inventory.csv",
     "summary.json",
 )
+_RESERVE_BYTES, _ROW_BYTES = 64 * 1024, 256
 
 
 class RunFolder:
@@ -33,6 +34,7 @@ class RunFolder:
         self.path = path
         self.logs = path / "logs"
         self.captures = path / "capture"
+        self._reserve = path / ".reserve"
 
     @staticmethod
     def check(out: Path) -> None:
@@ -70,11 +72,17 @@ class RunFolder:
         scenario["steps"] = [{"name": step["name"]} | step for step in scenario["steps"]]
         (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
         self._append("operations.csv", [tables.OPERATIONS_HEADER])
+        self._reserve.write_bytes(bytes(_RESERVE_BYTES + _ROW_BYTES * 2 * len(plan.network.nodes)))
+
+    def free_reserve(self) -> None:
+        """Make room for the last rows and the summary, in case captures or logs filled the disk."""
+        self._reserve.unlink(missing_ok=True)
 
     def add(self, step: StepResult) -> None:
         self._append("operations.csv", tables.operation_rows(step))
 
     def finish(self, run: RunResult) -> None:
+        self.free_reserve()
         self._append("inventory.csv", [tables.INVENTORY_HEADER])
         self._append("inventory.csv", map(tables.inventory_row, run.nodes))
         # Last and whole: a folder that has a summary is complete.

@@ -4,21 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from meternet.network.messages import LinkTotals
+from meternet.network.messages import CommandOutput, LinkTotals
 from nodes.messages import Inventory
 
 LATENESS_LIMIT_S = 0.010
+STALL_LIMIT_S = 0.200
 NODE_LATENESS_LIMIT_S = 0.050
-
-
-@dataclass(frozen=True)
-class CommandOutput:
-    """`exit_code` is None if the command was stopped."""
-
-    exit_code: int | None
-    stdout: str
-    stderr: str
-    truncated: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,7 +71,7 @@ class StepResult:
 
 @dataclass(frozen=True)
 class Fidelity:
-    """Whether the machine kept up: the engine with the packets, and the HES with its jobs."""
+    """Whether the machine kept up: the engine with the packets, and the rest with the steps."""
 
     lateness_p99_s: float
     lateness_max_s: float
@@ -91,6 +82,7 @@ class Fidelity:
     def ok(self) -> bool:
         return (
             self.lateness_p99_s <= LATENESS_LIMIT_S
+            and self.lateness_max_s <= STALL_LIMIT_S
             and self.node_lateness_p99_s <= NODE_LATENESS_LIMIT_S
             and not self.overflowed_packets
         )

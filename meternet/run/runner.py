@@ -2,9 +2,11 @@
 
 import asyncio
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from meternet.errors import MachineLacks
+from meternet.network.lateness import Lateness
 from meternet.network.net import Network, News
 from meternet.network.sandbox import Death
 from meternet.results.folder import RunFolder
@@ -25,6 +27,7 @@ class Run:
 
     def __init__(self, plan: Plan, out: Path | None, observer: Observer, began_at: float) -> None:
         self.folder: RunFolder | None = None
+        self.result: RunResult | None = None  # set even if the folder could not take it
         self._plan, self._out, self._observer, self._began_at = plan, out, observer, began_at
         self._work: asyncio.Task[None] | None = None
         self._tally: Tally | None = None
@@ -34,6 +37,7 @@ class Run:
         self._interrupted = False
         self._startup_s: float | None = None
         self._duration_s = 0.0
+        self._lateness = Lateness()
 
     async def carry_out(self) -> RunResult:
         """Run every step. Once the network has been claimed, results are written whatever comes."""
@@ -51,11 +55,14 @@ class Run:
             error = None if work.cancelled() else work.exception()
             if error:
                 self._problems.append(str(error))
-            result = await self._collect(network)
+            self.result = result = await self._collect(network)
             folder.finish(result)
         except OSError as refusal:
             where = refusal.filename or (self.folder.path if self.folder else "the run")
-            raise MachineLacks(f"{where}: {refusal.strerror}; what was written stays") from None
+            problem = f"{where}: {refusal.strerror}; what was written stays"
+            if self.result:
+                self.result = replace(self.result, problems=(*self._problems, problem))
+            raise MachineLacks(problem) from None
         finally:
             network.stop()
         if error:
@@ -84,9 +91,11 @@ class Run:
             self._tally = tally = Tally(step, origin, self._observer)
             cut_short_by = ""
             try:
-                await _take(step, network, tally)
+                with self._lateness.watching():
+                    await _take(step, network, tally)
             except BaseException as error:
                 cut_short_by = self._stopped_by or repr(error)
+                folder.free_reserve()
                 raise
             finally:
                 self._tally = None
@@ -106,10 +115,10 @@ class Run:
 
     def _mourn(self, death: Death) -> None:
         self._problems.append(str(death))
-        self._observer.died(death)
         node = self._plan.network.nodes.get(death.name)
         if self._startup_s is None or not node or node.spec.kind not in _DISPENSABLE:
             self._stop(str(death))
+        self._observer.died(death)
 
     async def _collect(self, network: Network) -> RunResult:
         totals = await network.stop_engine()
@@ -122,7 +131,9 @@ class Run:
                 lateness_p99_s=totals.lateness_p99_s,
                 lateness_max_s=totals.lateness_max_s,
                 overflowed_packets=overflowed,
-                node_lateness_p99_s=max((r.lateness_p99_s for r in reports.values()), default=0),
+                node_lateness_p99_s=max(
+                    [self._lateness.percentile_s(99), *(r.lateness_p99_s for r in reports.values())]
+                ),
             )
         nodes = self._plan.network.nodes
         if self._startup_s is not None and not self._problems:

@@ -3,8 +3,9 @@
 import asyncio
 import time
 
+from meternet.network.messages import CommandOutput
 from meternet.results.expectations import unmet
-from meternet.results.records import CommandOutput, OperationResult, StepResult
+from meternet.results.records import OperationResult, StepResult
 from meternet.run.observer import Observer
 from meternet.spec.step_plan import PlannedStep
 from nodes.messages import Outcome, Progress

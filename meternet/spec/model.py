@@ -86,6 +86,7 @@ _EXPECTED = {
     "int_type": "a whole number",
     "bool_parsing": "true or false",
     "bool_type": "true or false",
+    "path_type": "a file's name",
     "string_type": "text",
     "tuple_type": "a list",
     "dict_type": "a mapping of keys to values",

@@ -2,7 +2,14 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
 
 from meternet.spec.actions import Exec, FirmwarePush, NoArguments, Read, Write
 from meternet.spec.model import FormatVersion, Model
@@ -22,6 +29,13 @@ class Expect(Model):
     value: str | None = None
     exit_code: Annotated[int, Field(ge=0, le=255)] | None = None
     stdout: str | None = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _not_null(cls, value: object) -> object:
+        if value is None:
+            raise ValueError('null would check nothing; leave the key out, or write "null" as text')
+        return value
 
 
 def _concurrency(text: object) -> int | Literal["all"]:

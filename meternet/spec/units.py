@@ -9,8 +9,6 @@ from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator
 
-from meternet.errors import suggest
-
 _QUANTITY = re.compile(r"(-?(?:[0-9]{1,15}(?:\.[0-9]{0,30})?|\.[0-9]{1,30}))\s*([A-Za-zµ%/]*)")
 UNLIMITED = "unlimited"
 
@@ -21,6 +19,7 @@ class Dimension:
 
     noun: str
     example: str
+    offered: str
     units: Mapping[str, Decimal | int]
     written: tuple[str, ...]
     least: str
@@ -33,7 +32,8 @@ class Dimension:
             first, second = self.bare_readings(number)
             raise ValueError(f"{text} needs a unit: it could mean {first} or {second}")
         if unit and unit not in self.units:
-            raise ValueError(f"unknown unit {unit!r} in {text!r}; {suggest(unit, self.units)}")
+            # No guess at what was meant: a near miss in spelling is a far one in size.
+            raise ValueError(f"unknown unit {unit!r} in {text!r}; use {self.offered}")
         worth = number * self.units.get(unit, 1)
         if not self._worth(self.least) <= worth <= self._worth(self.most):
             raise ValueError(f"{text} is out of range: use {self.least} to {self.most}")
@@ -84,6 +84,7 @@ class _Size(Dimension):
 DURATION = Dimension(
     noun="a duration",
     example="40ms or 5s",
+    offered="us, ms, s, min, h or d",
     units={
         **dict.fromkeys(("us", "µs"), Decimal("0.000001")),
         "ms": Decimal("0.001"),
@@ -100,6 +101,7 @@ DURATION = Dimension(
 SHARE = _Share(
     noun="a percentage",
     example="2%",
+    offered="%",
     units={"%": Decimal("0.01")},
     written=("%",),
     least="0%",
@@ -108,9 +110,11 @@ SHARE = _Share(
 RATE = Dimension(
     noun="a rate",
     example="150kbit",
+    offered="bit, kbit, Mbit or Gbit",
     units={
-        prefix + unit: worth
+        spelling + unit: worth
         for prefix, worth in (("", 1), ("k", 10**3), ("M", 10**6), ("G", 10**9))
+        for spelling in (prefix.lower(), prefix.upper())  # tc writes mbit and Kbit
         for unit in ("bit", "bit/s", "bps")
     },
     written=("bit", "kbit", "Mbit"),
@@ -121,6 +125,7 @@ RATE = Dimension(
 SIZE = _Size(
     noun="a size",
     example="64KiB",
+    offered="B, kB, KiB, MB or MiB",
     units={"B": 1, "kB": 10**3, "KiB": 2**10, "MB": 10**6, "MiB": 2**20},
     written=("B", "KiB", "MiB"),
     least="0B",

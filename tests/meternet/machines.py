@@ -4,13 +4,16 @@ python machines.py MACHINE COMMAND...
 """
 
 import os
+import shutil
 import stat
+import subprocess
 import sys
 from pathlib import Path
 
 from meternet.network import linux
 
 NOBODY = 65534
+MS_REMOUNT = 32
 
 
 def private_mounts():
@@ -59,6 +62,14 @@ def ordinary_user(tun_mode=0o666):
     os.setuid(NOBODY)
 
 
+def no_access_times():
+    """As on a machine that mounts /proc and /sys with noatime."""
+    private_mounts()
+    for path in ("/proc", "/sys"):
+        linux.mount("none", path, flags=MS_REMOUNT | linux.MS_BIND | linux.MS_NOATIME)
+    ordinary_user()
+
+
 def no_tun():
     private_mounts()
     linux.mount("tmpfs", "/dev/net", "tmpfs")
@@ -69,9 +80,22 @@ def no_namespaces():
     Path("/proc/sys/user/max_net_namespaces").write_text("0")
 
 
+def small_disk():
+    """The run writes to a disk of 300 KiB, which is copied to out0 afterwards."""
+    private_mounts()
+    Path("small").mkdir()
+    linux.mount("tmpfs", "small", "tmpfs")
+    subprocess.run(["mount", "-o", "remount,size=300k", "small"], check=True)
+    status = subprocess.call([*sys.argv[2:], "--out", "small"])
+    shutil.copytree("small", "out0")
+    sys.exit(status)
+
+
 MACHINES = {
+    "small-disk": small_disk,
     "ordinary-user": ordinary_user,
     "closed-tun": lambda: ordinary_user(0o600),
+    "no-access-times": no_access_times,
     "no-tun": no_tun,
     "no-namespaces": no_namespaces,
 }

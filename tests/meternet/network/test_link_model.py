@@ -54,6 +54,14 @@ def test_jitter_is_uniform_around_the_delay():
     assert statistics.stdev(delays) == pytest.approx(0.01 / math.sqrt(3), rel=0.02)
 
 
+def test_jitter_keeps_the_mean_delay_when_packets_follow_closely():
+    times = [n * 0.002 for n in range(300_000)]
+    arrivals = fates(Shape(delay_s=0.01, jitter_s=0.01), times)
+    delays = [arrival - sent for sent, arrival in zip(times, arrivals, strict=True)]
+    assert statistics.fmean(delays) == pytest.approx(0.01, rel=0.05)
+    assert statistics.pstdev(delays[::50]) == pytest.approx(0.01 / math.sqrt(3), rel=0.05)
+
+
 def test_the_seed_decides_which_packets_are_lost_whatever_their_timing():
     def lost(times, seed):
         shape = Shape(loss=0.3, delay_s=1, jitter_s=1, rate_bps=1e6)

@@ -29,8 +29,9 @@ def test_ping_by_name_takes_twice_the_delay(meternet, ip):
     scenario = fleet(execute("hes", "ping -c 30 -i 0.05 meter-2"), field="delay: 50ms")
     (step,) = meternet.run(scenario, "--set", f"topology.ip={ip}").summary["steps"]
     assert {"v6": "(fd00::4)", "v4": "(198.18.0.4)"}[ip] in step["stdout"]
-    # benchmarks/link_accuracy.py holds the tight bound, which needs an idle machine.
-    assert 100 <= min(round_trips_ms(step)) <= statistics.median(round_trips_ms(step)) < 125
+    # benchmarks/link_accuracy.py holds the median to 104 ms too, which needs an idle machine.
+    assert 100 <= min(round_trips_ms(step)) <= 104
+    assert statistics.median(round_trips_ms(step)) < 125
 
 
 @needs("ping")
@@ -79,6 +80,7 @@ print(json.dumps({
     "namespace": os.readlink("/proc/self/ns/net"),
     "name": socket.gethostname(),
     "devices": [name for _, name in socket.if_nameindex() if not name.endswith("0")],
+    "sysfs": sorted(name for name in os.listdir("/sys/class/net") if not name.endswith("0")),
     "tcp": open("/proc/sys/net/ipv4/tcp_congestion_control").read().strip(),
     "default_route": any(line.split()[1] == "00" and line.split()[-1] != "lo"
                          for line in open("/proc/net/ipv6_route")),
@@ -90,6 +92,7 @@ print(json.dumps({
     assert all(node["name"] == name for name, node in seen.items())
     assert {(node["tcp"], node["default_route"]) for node in seen.values()} == {("reno", False)}
     assert seen["ap"]["devices"] == ["lo", "backhaul", "field"]
+    assert {"backhaul", "field"} < set(seen["ap"]["sysfs"])
 
 
 def test_traffic_finds_each_meter_behind_chained_aps_and_direct_links(meternet):

@@ -41,7 +41,8 @@ def test_nothing_measured_meets_no_expectation_of_latency_or_value():
 
 
 def test_fidelity_needs_punctual_packets_and_nodes_and_no_drop_by_the_kernel():
-    assert Fidelity(0.009, 0.5, 0, 0.049).ok
-    assert not Fidelity(0.011, 0.5, 0, 0).ok
+    assert Fidelity(0.009, 0.19, 0, 0.049).ok
+    assert not Fidelity(0.011, 0.011, 0, 0).ok
+    assert not Fidelity(0.001, 0.21, 0, 0).ok
     assert not Fidelity(0.001, 0.001, 1, 0).ok
     assert not Fidelity(0.001, 0.001, 0, 0.051).ok

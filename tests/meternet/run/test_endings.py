@@ -1,5 +1,6 @@
 """However a run ends, it says why, keeps what it has, and leaves nothing behind."""
 
+import json
 import os
 import signal
 import socket
@@ -53,10 +54,10 @@ def test_an_interrupt_ends_a_running_command(meternet):
 
 
 def test_an_interrupt_while_nodes_start_leaves_nothing(meternet):
-    run = meternet.start(fleet("  - wait: 1h", meters=100))
-    until((run.out / "logs/meter-1.log").exists, "the first node")
+    run = meternet.start(fleet("  - wait: 1h", meters=200))
+    until((run.out / "logs/link.engine.log").exists, "the first process")
     run.process.send_signal(signal.SIGINT)
-    assert run.wait(130).summary["interrupted"]
+    assert run.wait(130).summary["startup_s"] is None
     assert not run.processes()
 
 
@@ -134,13 +135,71 @@ def test_a_process_that_falls_behind_is_flagged(meternet, name, figure):
     assert "did not keep up" in run.output
 
 
+def test_packets_that_lay_unread_while_the_engine_stalled_count_as_late(meternet):
+    send = """
+import os, socket, time
+while not os.path.exists("go"): time.sleep(0.05)
+socket.socket(socket.AF_INET6, socket.SOCK_DGRAM).sendto(b"", ("fd00::2", 9))
+open("sent", "w").close()
+while not os.path.exists("resumed"): time.sleep(0.05)
+time.sleep(0.5)
+"""
+    step = json.dumps({"exec": {"node": "a", "command": [sys.executable, "-c", send]}})
+    run = meternet.start(pair("", f"  - {step}")).wait_for("nodes up")
+    engine = run.pid_of("link.engine")
+    os.kill(engine, signal.SIGSTOP)
+    (meternet.folder / "go").touch()
+    until((meternet.folder / "sent").exists, "the packet")
+    time.sleep(0.5)
+    os.kill(engine, signal.SIGCONT)
+    (meternet.folder / "resumed").touch()
+    assert run.wait(0).summary["fidelity"]["lateness_max_ms"] > 400
+
+
+def test_a_paused_runner_is_flagged(meternet):
+    run = meternet.start(pair("", "  - wait: 1h")).wait_for("wait: wait")
+    time.sleep(0.5)
+    run.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.5)
+    run.process.send_signal(signal.SIGCONT)
+    run.process.send_signal(signal.SIGINT)
+    assert not run.wait(130).summary["fidelity"]["ok"]
+
+
+def test_a_command_whose_node_dies_fails_even_if_the_log_is_gone(meternet):
+    scenario = pair(
+        "", "  - exec: {node: a, command: 'rm out0/logs/a.log; kill -9 $PPID; sleep 600'}"
+    )
+    run = meternet.run(scenario, status=1)
+    assert run.operations[0]["error"] == "the node has died"
+    assert not run.processes()
+
+
 def test_a_run_outlives_the_reader_of_its_output(meternet):
-    piped = ("/bin/sh", "-c", '"$@" | true', "sh", *METERNET)
+    piped = ("/bin/sh", "-c", '("$@"; echo $? > status) | true', "sh", *METERNET)
     assert meternet.run(pair("", "  - wait: 0"), command=piped).summary["passed"]
+    assert (meternet.folder / "status").read_text() == "0\n"
+
+
+def test_a_run_needs_no_open_streams_and_no_default_signals(meternet):
+    odd = """
+import os, signal, sys
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+os.closerange(0, 3)
+os.execv(sys.argv[1], sys.argv[1:])
+"""
+    scenario = pair("", "  - {exec: {node: a, command: exit 3}, expect: {exit_code: 3}}")
+    run = meternet.run(scenario, command=(sys.executable, "-c", odd, *METERNET))
+    assert run.summary["steps"][0]["exit_code"] == 3
 
 
 def test_a_terminal_gets_a_live_bar(meternet):
-    on_a_terminal = (sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])", *METERNET)
+    on_a_terminal = (
+        sys.executable,
+        "-c",
+        "import pty, sys; sys.exit(bool(pty.spawn(sys.argv[1:])))",
+        *METERNET,
+    )
     scenario = fleet("  - firmware_push: {size: 16KiB}", field="delay: 20ms")
     run = meternet.run(scenario, command=on_a_terminal, env={"TERM": "xterm"})
     assert "━" in run.output

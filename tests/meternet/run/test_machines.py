@@ -18,9 +18,10 @@ def on(machine):
 
 @needs_root
 @needs("ping")
-def test_a_user_who_is_not_root_can_push_firmware_and_ping(meternet):
+@pytest.mark.parametrize("machine", ["ordinary-user", "no-access-times"])
+def test_a_user_who_is_not_root_can_push_firmware_and_ping(meternet, machine):
     scenario = PUSH + "  - exec: {node: hes, command: ping -c 1 meter-1}\n"
-    run = meternet.run(scenario, command=on("ordinary-user"))
+    run = meternet.run(scenario, command=on(machine))
     assert run.inventory["meter-2"]["firmware_version"] == "2.0.0"
     assert (run.out / "summary.json").stat().st_uid == 65534
     assert not run.processes()
@@ -63,3 +64,15 @@ def test_a_machine_that_cannot_gives_status_3_and_the_remedy(meternet, machine, 
 def test_a_congestion_control_that_the_kernel_lacks_is_not_replaced_silently(meternet):
     run = meternet.run(PUSH, "--set=topology.congestion_control=nonesuch", status=3)
     assert "'nonesuch'" in run.output
+
+
+@needs("mount")
+def test_a_full_disk_stops_the_run_and_keeps_a_summary_and_whole_captures(meternet):
+    run = meternet.run(fleet("  - firmware_push: {size: 1MiB}"), command=on("small-disk"), status=1)
+    assert "No space left on device" in run.summary["problems"][0]
+    assert run.inventory["meter-1"]["firmware_version"] == "1.0.0"
+    assert len(run.operations) == 2
+    for link in ("backhaul", "field"):
+        capture = (run.out / f"capture/{link}.pcapng").read_bytes()
+        last_block = capture[-int.from_bytes(capture[-4:], "little") :]
+        assert last_block[4:8] == capture[-4:]

@@ -86,6 +86,8 @@ def load(tmp_path, monkeypatch):
         ("read: clock", "exec: {node: hes}", "15: exec: 'command' is missing"),
         ("p95: 60s", "exit_code: 0", "14: firmware_push gives no exit_code to expect"),
         ("size: 1KiB", "file: absent.bin", "12: cannot read absent.bin: No such file"),
+        ("p95: 60s", "value: null", "14: value: null would check nothing"),
+        ("size: 1KiB", "file: [a]", "12: file: expected a file's name, not a list"),
         ("size: 1KiB,", "", "12: firmware_push: give either size or file"),
     ],
 )
