@@ -32,7 +32,7 @@ def user_namespace():
 
 
 def open_the_way_to(folders):
-    """Where a private folder such as /root is in the way, cover it with just what is needed."""
+    """Where a private folder such as a home is in the way, cover it with just what is needed."""
     for closed in sorted({part for folder in folders for part in (folder, *folder.parents)}):
         if closed.stat().st_mode & stat.S_IXOTH:
             continue
