@@ -35,7 +35,7 @@ class _Port:
 
     totals: LinkTotals
     capture: Capture
-    next_hops: Mapping[str, str] | None
+    next_hops: Mapping[str, str]
     lanes: dict[str, tuple[Direction, "_Port"]] = field(default_factory=dict)
     fd: int = -1
 
@@ -47,7 +47,7 @@ class Engine:
         self._captures = {link.name: Capture(link.capture, link.name) for link in setup.links}
         self._ports = {
             (node, link.name): _Port(
-                self._totals[link.name], self._captures[link.name], setup.next_hops.get(node)
+                self._totals[link.name], self._captures[link.name], setup.next_hops.get(node, {})
             )
             for link in setup.links
             for pair in link.pairs
@@ -99,25 +99,27 @@ class Engine:
         now = time.monotonic()
         fate: float | Drop = Drop.NO_RECEIVER
         if lane := self._lane(port, packet):
-            fate = lane[0].offer(len(packet), now)
-            if not isinstance(fate, Drop):
-                flight = fate, next(self._order), lane[1].fd, packet, unread_s
-                heapq.heappush(self._in_flight, flight)
+            direction, receiver = lane
+            fate = direction.offer(len(packet), now)
         port.totals.packets += 1
         port.totals.bytes += len(packet)
         if isinstance(fate, Drop):
             port.totals.dropped += 1
-        port.capture.add(packet, self._epoch + now, fate.value if isinstance(fate, Drop) else "")
+            port.capture.add(packet, self._epoch + now, fate.value)
+        else:
+            flight = fate, next(self._order), receiver.fd, packet, unread_s
+            heapq.heappush(self._in_flight, flight)
+            port.capture.add(packet, self._epoch + now)
         self._flush_at = min(self._flush_at, now + _FLUSH_AFTER_S)
 
     def _lane(self, port: _Port, packet: bytes) -> tuple[Direction, _Port] | None:
-        if port.next_hops is None or len(port.lanes) == 1:
+        if len(port.lanes) == 1:
             return next(iter(port.lanes.values()))
         destination = packet[24:40] if packet[0] >> 4 == 6 else packet[16:20]
         return port.lanes.get(port.next_hops.get(self._names.get(destination, ""), ""))
 
     def _deliver(self) -> float:
-        """Deliver what is due, and return how long there is nothing to do."""
+        """Deliver what is due, and return how long it is until the next packet is."""
         in_flight = self._in_flight
         while in_flight and (late_s := time.monotonic() - in_flight[0][0]) >= 0:
             _, _, fd, packet, unread_s = heapq.heappop(in_flight)
@@ -127,7 +129,7 @@ class Engine:
                 os.write(fd, packet)
         if time.monotonic() >= self._flush_at:
             self._flush()
-        return min(in_flight[0][0] if in_flight else math.inf, self._flush_at) - time.monotonic()
+        return in_flight[0][0] - time.monotonic() if in_flight else math.inf
 
     def _flush(self) -> None:
         self._flush_at = math.inf

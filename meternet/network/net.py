@@ -146,7 +146,7 @@ class Network(Mininet):
         for name in waiting:
             self._sandbox.send(name, Order.REPORT)
         answers = {}
-        while waiting & self._alive:
+        while not waiting.isdisjoint(self._alive):
             try:
                 name, answer = await asyncio.wait_for(self._answers.get(), _REPORT_SILENCE_S)
             except TimeoutError:

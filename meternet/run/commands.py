@@ -1,7 +1,6 @@
 """The `exec` step: a command in a node's namespace."""
 
 import asyncio
-import math
 import time
 
 from meternet.network.messages import CommandOutput
@@ -25,11 +24,10 @@ async def carry_out(command: Execute, network: Network, tally: Tally) -> None:
 
 async def _attempts(command: Execute, node: str, network: Network, tally: Tally) -> None:
     spec, job = tally.step.spec, tally.step.number
-    timeout_s = None if math.isinf(spec.timeout_s) else spec.timeout_s
     started_at = time.monotonic()
     for attempt in range(1, spec.retries + 2):
         tally.progress(Progress(job, node, started_at, attempt, 0.0))
-        output = await network.execute(node, command.argv, timeout_s)
+        output = await network.execute(node, command.argv, tally.step.timeout_s)
         if not output:
             now = time.monotonic()
             tally.finish(Outcome(job, node, started_at, now, attempt, error="the node has died"))

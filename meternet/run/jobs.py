@@ -1,7 +1,5 @@
 """The steps that the HES carries out on meters."""
 
-import math
-
 from meternet.network.net import Network
 from meternet.run.tally import Tally
 from meternet.spec.network_plan import PlannedNode
@@ -15,7 +13,7 @@ async def carry_out(operation: Operation, network: Network, tally: Tally) -> Non
         id=step.number,
         operation=operation,
         targets=tuple(_target(network.plan.nodes[name]) for name in step.targets),
-        timeout_s=None if math.isinf(step.spec.timeout_s) else step.spec.timeout_s,
+        timeout_s=step.timeout_s,
         response_timeout_s=step.response_timeout_s,
         retries=step.spec.retries,
         concurrency=step.concurrency,

@@ -71,11 +71,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def read(path: Path) -> Document:
+def read(path: Path, named_at: str = "") -> Document:
+    """`named_at` starts the message if the file cannot be had."""
     try:
         content = read_bytes(path, MAX_FILE_BYTES)
     except ValueError as error:
-        raise BadInput(str(error)) from None
+        raise BadInput(f"{named_at}{error}") from None
     utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if utf16 else "utf-8-sig")

@@ -63,8 +63,8 @@ def _find(name: str | Path) -> Path:
     return shipped[str(name)]
 
 
-def _read(path: Path) -> Document:
-    document = yaml_document.read(path)
+def _read(path: Path, named_at: str = "") -> Document:
+    document = yaml_document.read(path, named_at)
     if not isinstance(document.data, dict):
         found = "holds no keys" if document.data else "is empty"
         message = f"this file {found}; a scenario has topology and steps, a topology has nodes"
@@ -94,8 +94,4 @@ def _include_topology(document: Document) -> None:
     if not name or not isinstance(name, str):
         return
     path = document.place(("topology",)).folder / name
-    try:
-        yaml_document.read_bytes(path, yaml_document.MAX_FILE_BYTES)
-    except ValueError as error:
-        raise BadInput(document.problem(("topology",), f"topology: {error}")) from None
-    document.put(("topology",), _read(path))
+    document.put(("topology",), _read(path, document.problem(("topology",), "topology: ")))

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 
 
 class Routes:
@@ -13,18 +14,18 @@ class Routes:
             self._neighbours.setdefault(first, []).append(second)
             self._neighbours.setdefault(second, []).append(first)
         self._forwarders = frozenset(forwarders)
-        # The meters of one AP have the same view, so they share a table.
-        self._tables: dict[tuple[str, ...], Mapping[str, str]] = {}
+        self._tables: dict[str, Mapping[str, str]] = {}
+        # The meters of one AP have the same neighbours, so they share a table.
+        self._shared_search = cache(self._search)
 
     def neighbours(self, node: str) -> list[str]:
         return self._neighbours.get(node, [])
 
     def next_hops(self, node: str) -> Mapping[str, str]:
         """For each node that `node` can reach, the neighbour that leads there."""
-        view = tuple(self.neighbours(node))
-        if view not in self._tables:
-            self._tables[view] = self._search(view)
-        return self._tables[view]
+        if node not in self._tables:
+            self._tables[node] = self._shared_search(tuple(self.neighbours(node)))
+        return self._tables[node]
 
     def path(self, source: str, destination: str) -> Iterator[tuple[str, str]]:
         """The pairs of nodes that a packet passes, where there is a route."""

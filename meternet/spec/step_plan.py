@@ -1,8 +1,8 @@
 """A scenario's steps made concrete: names, targets, and the operation to carry out."""
 
 import hashlib
-from collections import Counter
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from itertools import count
 from random import Random
 
@@ -36,6 +36,7 @@ class PlannedStep:
     operation: Operation | Wait | Execute
     targets: tuple[str, ...]
     concurrency: int
+    timeout_s: float | None
     response_timeout_s: float
     spec: Step
     image_file: bytes | None = None
@@ -51,7 +52,7 @@ def plan_steps(
 ) -> tuple[PlannedStep, ...]:
     steps: list[PlannedStep] = []
     problems = []
-    given = Counter(step.name for step in scenario.steps if step.name)
+    given = {step.name for step in scenario.steps}
     taken: set[str] = set()
     for index, step in enumerate(scenario.steps):
         try:
@@ -78,22 +79,27 @@ def _plan(
     image_file = None
     if step.firmware_push and step.firmware_push.file:
         image_file = _image_file(step.firmware_push, index, document)
-    planned = PlannedStep(
+    return PlannedStep(
         number=index + 1,
         name=name,
         operation=_operation(step, image_file, Random(f"{scenario.seed}/step/{index}")),
         targets=targets,
         concurrency=concurrency,
-        response_timeout_s=0.0,
+        timeout_s=None if math.isinf(step.timeout_s) else step.timeout_s,
+        response_timeout_s=_response_timeout_s(step, network, targets, concurrency),
         spec=step,
         image_file=image_file,
     )
+
+
+def _response_timeout_s(
+    step: Step, network: NetworkPlan, targets: tuple[str, ...], concurrency: int
+) -> float:
     if step.response_timeout_s != "auto":
-        return replace(planned, response_timeout_s=step.response_timeout_s)
+        return step.response_timeout_s
     if step.action in METER_ACTIONS:
-        timeout_s = suitable_response_timeout_s(network, targets, concurrency)
-        return replace(planned, response_timeout_s=timeout_s)
-    return planned
+        return suitable_response_timeout_s(network, targets, concurrency)
+    return 0.0
 
 
 def _check_keys(step: Step) -> None:

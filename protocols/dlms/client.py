@@ -4,7 +4,7 @@ Each service is an `Exchange`: a generator that yields an APDU to send, is sent 
 back, and so on until it returns the result. Whoever drives it chooses transport and timeouts.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -30,6 +30,7 @@ from protocols.dlms.xdlms import Descriptor
 
 T = TypeVar("T")
 M = TypeVar("M", bound=xdlms.Message)
+Carrier = TypeVar("Carrier", xdlms.GetResponseWithDatablock, xdlms.ActionResponseWithPblock)
 Exchange = Generator[bytes, bytes, T]
 
 _CONFIRMED_HIGH_PRIORITY = 0xC0
@@ -101,13 +102,8 @@ class Client:
         answer = yield from self._ask(xdlms.GetRequestNormal(invoke_id, attribute, selection))
         if isinstance(answer, xdlms.GetResponseNormal):
             return _data(answer.result)
-        assembly = blocks.Assembly(axdr.MAX_SIZE)
-        while True:
-            block = _expect(answer, xdlms.GetResponseWithDatablock).block
-            assembly.add(block)
-            if block.last:
-                return axdr.decode(bytes(assembly))
-            answer = yield from self._ask(xdlms.GetRequestNext(invoke_id, block.number))
+        kinds = xdlms.GetResponseWithDatablock, xdlms.GetRequestNext
+        return (yield from self._join_blocks(invoke_id, answer, *kinds))
 
     def set(self, attribute: Descriptor, value: Data) -> Exchange[None]:
         invoke_id = self._begin(Conformance.SET)
@@ -146,13 +142,24 @@ class Client:
             if answer.result is not ActionResult.SUCCESS:
                 raise Refusal(answer.result)
             return None if answer.returned is None else _data(answer.returned)
+        kinds = xdlms.ActionResponseWithPblock, xdlms.ActionRequestNextPblock
+        return (yield from self._join_blocks(invoke_id, answer, *kinds))
+
+    def _join_blocks(
+        self,
+        invoke_id: int,
+        answer: xdlms.Service,
+        carrier: type[Carrier],
+        ask_next: Callable[[int, int], xdlms.Service],
+    ) -> Exchange[Data]:
+        """The value of a long answer, of which `answer` holds the first block."""
         assembly = blocks.Assembly(axdr.MAX_SIZE)
         while True:
-            block = _expect(answer, xdlms.ActionResponseWithPblock).block
+            block = _expect(answer, carrier).block
             assembly.add(block)
             if block.last:
                 return axdr.decode(bytes(assembly))
-            answer = yield from self._ask(xdlms.ActionRequestNextPblock(invoke_id, block.number))
+            answer = yield from self._ask(ask_next(invoke_id, block.number))
 
     def _aarq(self, challenge: bytes) -> acse.Aarq:
         proposal = self._seal(self._proposal)
