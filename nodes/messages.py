@@ -4,10 +4,20 @@ These travel over a Unix socket, never over a shaped link. Instants (`*_at`) are
 event loop's monotonic clock, which all processes of a run share.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
 from typing import Literal
 
+from protocols.dlms.axdr import Data
+from protocols.dlms.obis import Obis
+from protocols.dlms.units import ScalerUnit
+
 Security = Literal["none", "lls", "hls-gmac"]
+Transport = Literal["tcp", "udp", "hdlc", "serial"]
+"""The wrapper over TCP or UDP, or HDLC over TCP or a serial port."""
+Consumption = Literal["residential", "industrial", "solar"]
+DaylightSaving = Literal["none", "eu", "us"]
 
 
 @dataclass(frozen=True)
@@ -21,10 +31,68 @@ class Identity:
 
 
 @dataclass(frozen=True)
+class Secrets:
+    """What a meter leaves the factory with. The defaults are the published test credentials."""
+
+    encryption_key: bytes = field(default=bytes(range(0x10)), repr=False)
+    authentication_key: bytes = field(default=bytes(range(0xD0, 0xE0)), repr=False)
+    master_key: bytes = field(default=bytes(range(0x00, 0x100, 0x11)), repr=False)
+    password: bytes = field(default=b"12345678", repr=False)
+
+
+@dataclass(frozen=True)
+class ClockConfig:
+    """`offset_s` is how far ahead the clock starts. `utc_offset_min` is 120 for UTC+2."""
+
+    offset_s: float = 0.0
+    drift_ppm: float = 0.0
+    utc_offset_min: int = 0
+    daylight_saving: DaylightSaving = "none"
+
+
+@dataclass(frozen=True)
+class DeclaredObject:
+    """A user's Data object or, with a `scaler_unit`, Register. It keeps the type of `value`."""
+
+    logical_name: Obis
+    value: Data
+    writable: bool = False
+    scaler_unit: ScalerUnit | None = None
+
+
+@dataclass(frozen=True)
+class PushConfig:
+    """Where a meter's pushes go, and whether it sends one at each boot and at intervals."""
+
+    address: str
+    port: int = 4059
+    register: bool = False
+    interval_s: float | None = None
+
+
+@dataclass(frozen=True)
 class MeterConfig:
+    """With the `serial` transport, a meter opens `serial_port`, or else makes a pseudo-terminal.
+
+    `extension` is a Python file whose `extend(model)` adds objects. `state` is a folder.
+    """
+
     identity: Identity
     security: Security = "hls-gmac"
     port: int = 4059
+    transport: Transport = "tcp"
+    serial_port: str | None = None
+    baud: int = 9600
+    inactivity_timeout_s: float | None = 180.0
+    secrets: Secrets = Secrets()
+    serial_number: str | None = None
+    consumption: Consumption = "residential"
+    capture_period_s: int = 900
+    clock: ClockConfig = ClockConfig()
+    objects: tuple[DeclaredObject, ...] = ()
+    extension: Path | None = None
+    push: PushConfig | None = None
+    state: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +149,30 @@ class PushFirmware:
     image: bytes
 
 
-Operation = Read | Write | SwitchRelay | PushFirmware
+@dataclass(frozen=True)
+class ReadProfile:
+    """`profile` and `columns` are names or OBIS codes, and no columns means all.
+
+    Rows are chosen by at most one of: the `last_s` seconds up to now; `start` and `end`, both
+    included; and `entries`, the first and last position from 1, where a last of 0 is the newest.
+    """
+
+    profile: str = "load_profile"
+    last_s: float | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    entries: tuple[int, int] | None = None
+    columns: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SyncClock:
+    """A clock that is off by no more than `tolerance_s` is left alone."""
+
+    tolerance_s: float = 1.0
+
+
+Operation = Read | Write | SwitchRelay | PushFirmware | ReadProfile | SyncClock
 
 
 @dataclass(frozen=True)
@@ -90,6 +181,8 @@ class Target:
     address: str
     security: Security = "hls-gmac"
     port: int = 4059
+    transport: Transport = "tcp"
+    secrets: Secrets = Secrets()
 
 
 @dataclass(frozen=True)
@@ -121,6 +214,14 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Table:
+    """The rows of a profile, as text. A heading ends in its column's unit, if it has one."""
+
+    headings: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
 class Outcome:
     """How a job ended for one target. `error` is empty if it succeeded."""
 
@@ -131,6 +232,7 @@ class Outcome:
     attempts: int
     value: str = ""
     error: str = ""
+    table: Table | None = None
 
 
 @dataclass(frozen=True)

@@ -103,6 +103,7 @@ class Hes(Program):
                 return FirmwarePush(
                     job.operation, session, self._timings, tracker.advance, tracker.doubt
                 ).attempt
+        raise TypeError(f"the HES cannot carry out {job.operation}")
 
 
 class _Tracker:

@@ -3,10 +3,11 @@
 from protocols.dlms import classes
 from protocols.dlms.interface import Access, Instance
 from protocols.dlms.obis import Obis
-from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, OCTET_STRING, Identifier
+from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, OCTET_STRING, UNSIGNED, Identifier
 from protocols.dlms.security import Keys
 
 LOGICAL_DEVICE = 1
+PHYSICAL_ADDRESS = 17
 
 MANAGEMENT_CLIENT = 1
 PUBLIC_CLIENT = 16
@@ -22,6 +23,7 @@ MAX_DEVICE_ID_SIZE = 64 * 1024
 
 _LABEL = classes.DATA.narrowed("value", OCTET_STRING, Access.READ)
 _COUNTER = classes.DATA.narrowed("value", DOUBLE_LONG_UNSIGNED, Access.READ)
+_CODE = classes.DATA.narrowed("value", UNSIGNED, Access.READ)
 _DEVICE_ID = classes.DATA.narrowed("value", Identifier(MAX_DEVICE_ID_SIZE), Access.READ_WRITE)
 
 CLOCK = Instance(classes.CLOCK, Obis(0, 0, 1, 0, 0))
@@ -32,6 +34,26 @@ DEVICE_IDS = tuple(Instance(_DEVICE_ID, Obis(0, 0, 96, 1, e)) for e in range(10)
 SERIAL_NUMBER = DEVICE_IDS[0]
 RELAY = Instance(classes.DISCONNECT_CONTROL, Obis(0, 0, 96, 3, 10))
 FIRMWARE_VERSION = Instance(_LABEL, Obis(1, 0, 0, 2, 0))
+
+ENERGY = Instance(classes.REGISTER, Obis(1, 0, 1, 8, 0))
+ENERGY_EXPORT = Instance(classes.REGISTER, Obis(1, 0, 2, 8, 0))
+REACTIVE_ENERGY = Instance(classes.REGISTER, Obis(1, 0, 3, 8, 0))
+POWER = Instance(classes.REGISTER, Obis(1, 0, 1, 7, 0))
+POWER_EXPORT = Instance(classes.REGISTER, Obis(1, 0, 2, 7, 0))
+REACTIVE_POWER = Instance(classes.REGISTER, Obis(1, 0, 3, 7, 0))
+VOLTAGE = Instance(classes.REGISTER, Obis(1, 0, 32, 7, 0))
+CURRENT = Instance(classes.REGISTER, Obis(1, 0, 31, 7, 0))
+POWER_FACTOR = Instance(classes.REGISTER, Obis(1, 0, 13, 7, 0))
+FREQUENCY = Instance(classes.REGISTER, Obis(1, 0, 14, 7, 0))
+MAXIMUM_DEMAND = Instance(classes.EXTENDED_REGISTER, Obis(1, 0, 1, 6, 0))
+
+LOAD_PROFILE = Instance(classes.PROFILE_GENERIC, Obis(1, 0, 99, 1, 0))
+EVENT_LOG = Instance(classes.PROFILE_GENERIC, Obis(0, 0, 99, 98, 0))
+PROFILE_STATUS = Instance(_CODE, Obis(0, 0, 96, 10, 1))
+EVENT_CODE = Instance(_CODE, Obis(0, 0, 96, 11, 0))
+
+BOOT_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 7, 25, 9, 0))
+INTERVAL_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 1, 25, 9, 0))
 
 OBJECTS = {
     instance.logical_name: instance

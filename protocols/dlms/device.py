@@ -11,6 +11,7 @@ from protocols.dlms.interface import Access, Attribute, Instance
 from protocols.dlms.obis import Obis
 from protocols.dlms.schema import Type
 from protocols.dlms.security import Keys, ReplayGuard, Sender
+from protocols.dlms.xdlms import Selection
 
 
 class CosemObject:
@@ -28,6 +29,11 @@ class CosemObject:
     def get(self, index: int) -> Data:
         attribute = self._attribute(index, Access.READ)
         return attribute.type.pack(getattr(self, attribute.name))
+
+    def select(self, index: int, selection: Selection) -> Data:
+        """A part of an attribute. A class that declares `selectors` overrides this."""
+        self._attribute(index, Access.READ)
+        raise Refusal(DataAccessResult.SCOPE_OF_ACCESS_VIOLATED)
 
     def set(self, index: int, data: Data) -> None:
         attribute = self._attribute(index, Access.WRITE)

@@ -17,12 +17,16 @@ class Access(Flag):
 
 @dataclass(frozen=True)
 class Attribute:
-    """`access` is the most that any client gets. An association's rights can only narrow it."""
+    """`access` is the most that any client gets. An association's rights can only narrow it.
+
+    `selectors` are the kinds of selective access that it offers.
+    """
 
     index: int
     name: str
     type: Type
     access: Access = Access.READ
+    selectors: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,18 @@ _LOGICAL_NAME = Attribute(1, "logical_name", LOGICAL_NAME)
 
 @dataclass(frozen=True)
 class InterfaceClass:
-    """`attributes` start at 2, since every class has `logical_name` as its first."""
+    """`attributes` start at 2, since every class has `logical_name` as its first.
+
+    `first_method_offset` places the methods among an object's short names. Without it, they
+    follow the attributes.
+    """
 
     name: str
     class_id: int
     version: int
     attributes: tuple[Attribute, ...]
     methods: tuple[Method, ...] = ()
+    first_method_offset: int | None = None
 
     def attribute(self, key: int | str) -> Attribute:
         """By index or name. `KeyError` if there is none."""
