@@ -1,17 +1,21 @@
 """What a user's name or OBIS code stands for in a meter, and how its value reads as text."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 
-from nodes.messages import Item, Read, Write
+from nodes.messages import Item, Read, ReadProfile, Write
 from nodes.meter import defaults
 from protocols.dlms import classes, schema
 from protocols.dlms.axdr import Data
 from protocols.dlms.interface import Instance
 from protocols.dlms.obis import Obis
 from protocols.dlms.xdlms import Descriptor
+
+MAX_ENTRY = 0xFFFF_FFFF
+MAX_SPAN = timedelta(days=36_500)
 
 
 @dataclass(frozen=True)
@@ -45,18 +49,45 @@ def _at(instance: Instance, name: str, value_type: schema.Type | None = None) ->
 
 NAMES: Mapping[str, Location] = {
     "clock": _at(defaults.CLOCK, "time"),
+    "current": _at(defaults.CURRENT, "value"),
+    "energy": _at(defaults.ENERGY, "value"),
+    "energy_export": _at(defaults.ENERGY_EXPORT, "value"),
     "firmware_version": _at(defaults.FIRMWARE_VERSION, "value"),
+    "frequency": _at(defaults.FREQUENCY, "value"),
     "image_transfer_enabled": _at(defaults.IMAGE_TRANSFER, "image_transfer_enabled"),
     "image_transfer_status": _at(defaults.IMAGE_TRANSFER, "image_transfer_status"),
     "invocation_counter": _at(defaults.INVOCATION_COUNTER, "value"),
     "logical_device_name": _at(defaults.LOGICAL_DEVICE_NAME, "value"),
+    "maximum_demand": _at(defaults.MAXIMUM_DEMAND, "value"),
+    "power": _at(defaults.POWER, "value"),
+    "power_export": _at(defaults.POWER_EXPORT, "value"),
+    "power_factor": _at(defaults.POWER_FACTOR, "value"),
+    "reactive_energy": _at(defaults.REACTIVE_ENERGY, "value"),
+    "reactive_power": _at(defaults.REACTIVE_POWER, "value"),
     "relay": _at(defaults.RELAY, "output_state", _RelayState(schema.BOOLEAN.tag)),
     "serial_number": _at(defaults.SERIAL_NUMBER, "value"),
+    "voltage": _at(defaults.VOLTAGE, "value"),
 }
 
+PROFILES: Mapping[str, Obis] = {
+    "load_profile": defaults.LOAD_PROFILE.logical_name,
+    "event_log": defaults.EVENT_LOG.logical_name,
+}
 
-def check(operation: Read | Write) -> None:
+COLUMNS: Mapping[str, Descriptor] = {
+    "time": defaults.CLOCK.attribute("time"),
+    "status": defaults.PROFILE_STATUS.attribute("value"),
+    "event_code": defaults.EVENT_CODE.attribute("value"),
+    **{name: location.descriptor for name, location in NAMES.items()},
+}
+"""What a profile's columns are called. Of two names for one, the first is its heading."""
+
+
+def check(operation: Read | Write | ReadProfile) -> None:
     """Raise `ValueError`, with a message for the user, if no meter could carry this out."""
+    if isinstance(operation, ReadProfile):
+        _check_profile(operation)
+        return
     location = locate(operation.item)
     # Where the type is open, only the meter knows what the text has to be.
     if (
@@ -65,6 +96,47 @@ def check(operation: Read | Write) -> None:
         and location.type is not schema.CHOICE
     ):
         parse(operation.item, operation.value, location.type)
+
+
+def _check_profile(operation: ReadProfile) -> None:
+    locate_profile(operation.profile)
+    columns = [locate_column(name) for name in operation.columns]
+    if len(set(columns)) < len(columns):
+        raise ValueError(f"a column comes twice in {', '.join(operation.columns)}")
+    last_s, start, end = operation.last_s, operation.start, operation.end
+    if (last_s is not None) + bool(start or end) + bool(operation.entries) > 1:
+        raise ValueError("choose rows in one way only: by last, by start and end, or by entries")
+    if last_s is not None and not 0 < last_s <= MAX_SPAN.total_seconds():
+        raise ValueError(f"last must be more than 0s, and at most {MAX_SPAN.days}d")
+    for moment in filter(None, (start, end)):
+        if not 1900 < moment.year < 9999:
+            raise ValueError(f"{moment.isoformat()} is not between the years 1900 and 9999")
+    if start and end:
+        if (start.utcoffset() is None) != (end.utcoffset() is None):
+            raise ValueError("give an offset from UTC for both start and end, or for neither")
+        if start > end:
+            raise ValueError(f"start {start.isoformat()} is after end {end.isoformat()}")
+    if operation.entries:
+        first, last = operation.entries
+        if not (1 <= first <= MAX_ENTRY and 0 <= last <= MAX_ENTRY):
+            raise ValueError(f"entries are counted from 1, up to {MAX_ENTRY}")
+        if 0 < last < first:
+            raise ValueError(f"the first entry, {first}, is after the last, {last}")
+
+
+def locate_profile(name: str) -> Obis:
+    logical_name = PROFILES.get(name) or _code(name, PROFILES, "profile")
+    known = defaults.OBJECTS.get(logical_name)
+    if known and known.interface.class_id != classes.PROFILE_GENERIC.class_id:
+        raise ValueError(f"{name} is no profile: its class is {known.interface.name}")
+    return logical_name
+
+
+def locate_column(name: str) -> tuple[Obis, int | None]:
+    """An object and its attribute. A code stands for every column taken from its object."""
+    if descriptor := COLUMNS.get(name):
+        return descriptor.logical_name, descriptor.member
+    return _code(name, COLUMNS, "column"), None
 
 
 def parse(item: Item, text: str, value_type: schema.Type) -> Data:
@@ -91,20 +163,27 @@ def locate(item: Item) -> Location:
 
 
 def _by_obis(name: str) -> Location:
-    if not name[:1].isdigit():
-        close = difflib.get_close_matches(name.lower(), NAMES, n=1, cutoff=0.55)
-        if close:
-            raise ValueError(f"unknown name {name!r}; did you mean {close[0]!r}?")
-        raise ValueError(f"unknown name {name!r}; give an OBIS code or one of {', '.join(NAMES)}")
-    try:
-        logical_name = Obis.parse(name)
-    except ValueError as error:
-        with suppress(ValueError):
-            error = ValueError(f"{error}; did you mean '{Obis.parse(name + '.255')}'?")
-        raise error from None
+    if name in PROFILES:
+        raise ValueError(f"{name} is a profile, so it takes a read_profile step")
+    logical_name = _code(name, NAMES, "name")
     instance = defaults.OBJECTS.get(logical_name)
     interface = instance.interface if instance else classes.DATA
     return _declared(Descriptor(interface.class_id, logical_name, 2))
+
+
+def _code(text: str, names: Collection[str], noun: str) -> Obis:
+    """The OBIS code in text that is none of `names`."""
+    if not text[:1].isdigit():
+        close = difflib.get_close_matches(text.lower(), names, n=1, cutoff=0.55)
+        if close:
+            raise ValueError(f"unknown {noun} {text!r}; did you mean {close[0]!r}?")
+        raise ValueError(f"unknown {noun} {text!r}; give an OBIS code or one of {', '.join(names)}")
+    try:
+        return Obis.parse(text)
+    except ValueError as error:
+        with suppress(ValueError):
+            error = ValueError(f"{error}; did you mean '{Obis.parse(text + '.255')}'?")
+        raise error from None
 
 
 def _declared(descriptor: Descriptor) -> Location:
