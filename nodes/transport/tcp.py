@@ -1,33 +1,31 @@
-"""The only module that opens network sockets."""
+"""TCP connections."""
 
 import asyncio
-import os
 import socket
 import struct
 from collections.abc import Callable
 from contextlib import suppress
 
-_READ_SIZE = 4096
+from nodes.transport.base import OPENING_ERRORS, READ_SIZE, Peer, TransportError, cause
+
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
-class TransportError(Exception):
-    """A connection could not be made, or is gone. The message says why in plain words."""
-
-
 class Connection:
-    """One TCP connection."""
+    """One TCP connection. `peer` is its other end."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
+        # A connection that was reset before it was accepted has no address.
+        self.peer = Peer.of(writer.get_extra_info("peername") or ("", 0))
 
     async def receive(self) -> bytes:
         """Some bytes, and never none: the end of the stream is a `TransportError`."""
         try:
-            octets = await self._reader.read(_READ_SIZE)
+            octets = await self._reader.read(READ_SIZE)
         except OSError as error:
-            raise TransportError(_cause(error)) from None
+            raise TransportError(cause(error)) from None
         if not octets:
             raise TransportError("connection closed by peer")
         return octets
@@ -38,7 +36,7 @@ class Connection:
             self._writer.write(octets)
             await self._writer.drain()
         except OSError as error:
-            raise TransportError(_cause(error)) from None
+            raise TransportError(cause(error)) from None
 
     def close(self) -> None:
         """End in good order, unless that would mean waiting for a peer that does not read."""
@@ -68,8 +66,8 @@ async def connect(address: str, port: int) -> Connection:
     """For a literal IPv4 or IPv6 address, asyncio starts no resolver thread."""
     try:
         return Connection(*await asyncio.open_connection(address, port))
-    except OSError as error:
-        raise TransportError(_cause(error)) from None
+    except OPENING_ERRORS as error:
+        raise TransportError(cause(error)) from None
 
 
 async def listen(address: str, port: int, accept: Callable[[Connection], None]) -> Listener:
@@ -77,13 +75,6 @@ async def listen(address: str, port: int, accept: Callable[[Connection], None]) 
         server = await asyncio.start_server(
             lambda reader, writer: accept(Connection(reader, writer)), address, port
         )
-    except OSError as error:
-        raise TransportError(f"cannot listen on {address} port {port}: {_cause(error)}") from None
+    except OPENING_ERRORS as error:
+        raise TransportError(f"cannot listen on {address} port {port}: {cause(error)}") from None
     return Listener(server)
-
-
-def _cause(error: OSError) -> str:
-    # asyncio puts "Connect call failed" in place of the system's words.
-    if error.errno and error.errno > 0:
-        return os.strerror(error.errno).lower()
-    return (error.strerror or str(error)).lower()

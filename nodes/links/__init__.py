@@ -1,0 +1,19 @@
+"""A client's links to a meter, one for each transport."""
+
+from collections.abc import Awaitable, Callable
+
+from nodes.links.base import Endpoint, Link
+from nodes.links.tcp import open_tcp
+from nodes.messages import Transport
+
+__all__ = ["Endpoint", "Link", "open_link"]
+
+_OPENERS: dict[Transport, Callable[[Endpoint, float], Awaitable[Link]]] = {
+    "tcp": open_tcp,
+}
+
+
+async def open_link(endpoint: Endpoint, *, retransmit_s: float) -> Link:
+    """`retransmit_s` is the first wait before UDP or HDLC sends again. Later waits are longer,
+    and follow the measured round trip."""
+    return await _OPENERS[endpoint.transport](endpoint, retransmit_s)
