@@ -9,7 +9,7 @@ from protocols.dlms.codes import (
     Mechanism,
     ProviderDiagnostic,
 )
-from protocols.dlms.errors import RemoteProtocolError
+from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
 from protocols.dlms.octets import Reader, known, with_length
 
 AARQ, AARE, RLRQ, RLRE = 0x60, 0x61, 0x62, 0x63
@@ -24,6 +24,7 @@ _NORMAL = b"\x00"
 _INTEGER, _OCTET_STRING, _OBJECT_IDENTIFIER, _CHARSTRING = 0x02, 0x04, 0x06, 0x80
 _REASON, _CONTEXT_NAME, _USER_INFORMATION = 0x80, 0xA1, 0xBE
 _CALLING_TITLE, _SENDER_REQUIREMENTS, _CALLING_MECHANISM, _CALLING_VALUE = 0xA6, 0x8A, 0x8B, 0xAC
+_CALLING_INVOCATION_ID = 0xA9
 _RESULT, _DIAGNOSTIC, _SERVICE_USER, _SERVICE_PROVIDER = 0xA2, 0xA3, 0xA1, 0xA2
 _RESPONDING_TITLE, _RESPONDER_REQUIREMENTS = 0xA4, 0x88
 _RESPONDING_MECHANISM, _RESPONDING_VALUE = 0x89, 0xAA
@@ -31,11 +32,14 @@ _RESPONDING_MECHANISM, _RESPONDING_VALUE = 0x89, 0xAA
 
 @dataclass(frozen=True)
 class Aarq:
+    """`user_id` is the calling-AE-invocation-id: an entry of the association's user list."""
+
     context: ApplicationContext
     user_information: bytes | None
     mechanism: Mechanism = Mechanism.NONE
     authentication_value: bytes | None = None
     system_title: bytes | None = None
+    user_id: int | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ def encode(message: Message) -> bytes:
             fields = [
                 _context_name(message.context),
                 _nest(message.system_title, _CALLING_TITLE, _OCTET_STRING),
+                _nest(_write_user_id(message.user_id), _CALLING_INVOCATION_ID, _INTEGER),
                 _mechanism_name(message.mechanism, _SENDER_REQUIREMENTS, _CALLING_MECHANISM),
                 _nest(message.authentication_value, _CALLING_VALUE, _CHARSTRING),
             ]
@@ -113,6 +118,7 @@ def decode(apdu: bytes) -> Message:
             _mechanism(_find(body, _CALLING_MECHANISM)),
             _find(body, _CALLING_VALUE, _CHARSTRING),
             _find(body, _CALLING_TITLE, _OCTET_STRING),
+            _read_user_id(_find(body, _CALLING_INVOCATION_ID, _INTEGER)),
         )
     return Aare(
         context,
@@ -142,6 +148,21 @@ def _find(content: bytes, tag: int, *inner: int) -> bytes | None:
         if found == tag:
             return _find(value, *inner) if inner else value
     return None
+
+
+def _write_user_id(user_id: int | None) -> bytes | None:
+    if user_id is None:
+        return None
+    if not 0 <= user_id <= 0xFF:
+        raise LocalProtocolError(f"a user id is from 0 to 255, not {user_id}")
+    # One byte even above 127, where BER would want two: that is what meters read.
+    return bytes((user_id,))
+
+
+def _read_user_id(content: bytes | None) -> int | None:
+    if content is None:
+        return None
+    return _last(content, "user id", b"\x00" if len(content) == 2 else b"")
 
 
 def _context_name(context: ApplicationContext) -> bytes:

@@ -19,6 +19,18 @@ class ApplicationContext(Code):
     LOGICAL_NAME_WITH_CIPHERING = 3
     SHORT_NAME_WITH_CIPHERING = 4
 
+    @classmethod
+    def of(cls, *, short_names: bool, ciphered: bool) -> "ApplicationContext":
+        return cls(1 + short_names + 2 * ciphered)
+
+    @property
+    def short_names(self) -> bool:
+        return self % 2 == 0
+
+    @property
+    def ciphered(self) -> bool:
+        return self > ApplicationContext.SHORT_NAME
+
 
 class Mechanism(Code):
     NONE = 0
@@ -83,6 +95,70 @@ class ApplicationReferenceError(Code):
     DECIPHERING_ERROR = 6
 
 
+class HardwareResourceError(Code):
+    OTHER = 0
+    MEMORY_UNAVAILABLE = 1
+    PROCESSOR_RESOURCE_UNAVAILABLE = 2
+    MASS_STORAGE_UNAVAILABLE = 3
+    OTHER_RESOURCE_UNAVAILABLE = 4
+
+
+class VdeStateError(Code):
+    OTHER = 0
+    NO_DLMS_CONTEXT = 1
+    LOADING_DATA_SET = 2
+    STATUS_NOCHANGE = 3
+    STATUS_INOPERABLE = 4
+
+
+class ServiceHandlingError(Code):
+    OTHER = 0
+    PDU_SIZE = 1
+    SERVICE_UNSUPPORTED = 2
+
+
+class DefinitionError(Code):
+    OTHER = 0
+    OBJECT_UNDEFINED = 1
+    OBJECT_CLASS_INCONSISTENT = 2
+    OBJECT_ATTRIBUTE_INCONSISTENT = 3
+
+
+class AccessError(Code):
+    OTHER = 0
+    SCOPE_OF_ACCESS_VIOLATED = 1
+    OBJECT_ACCESS_VIOLATED = 2
+    HARDWARE_FAULT = 3
+    OBJECT_UNAVAILABLE = 4
+
+
+class LoadDataSetError(Code):
+    OTHER = 0
+    PRIMITIVE_OUT_OF_SEQUENCE = 1
+    NOT_LOADABLE = 2
+    DATASET_SIZE_TOO_LARGE = 3
+    NOT_AWAITED_SEGMENT = 4
+    INTERPRETATION_FAILURE = 5
+    STORAGE_FAILURE = 6
+    DATA_SET_NOT_READY = 7
+
+
+class TaskError(Code):
+    OTHER = 0
+    NO_REMOTE_CONTROL = 1
+    TI_STOPPED = 2
+    TI_RUNNING = 3
+    TI_UNUSABLE = 4
+
+
+class ConfirmedService(Code):
+    """The services that COSEM answers with a ConfirmedServiceError."""
+
+    INITIATE_ERROR = 1
+    READ = 5
+    WRITE = 6
+
+
 class ErrorKind(Code):
     """The choices of ServiceError in a ConfirmedServiceError."""
 
@@ -97,6 +173,20 @@ class ErrorKind(Code):
     CHANGE_SCOPE = 8
     TASK = 9
     OTHER = 10
+
+
+REASONS: dict[ErrorKind, type[Code]] = {
+    ErrorKind.APPLICATION_REFERENCE: ApplicationReferenceError,
+    ErrorKind.HARDWARE_RESOURCE: HardwareResourceError,
+    ErrorKind.VDE_STATE_ERROR: VdeStateError,
+    ErrorKind.SERVICE: ServiceHandlingError,
+    ErrorKind.DEFINITION: DefinitionError,
+    ErrorKind.ACCESS: AccessError,
+    ErrorKind.INITIATE: InitiateError,
+    ErrorKind.LOAD_DATA_SET: LoadDataSetError,
+    ErrorKind.TASK: TaskError,
+}
+"""The enumeration that each choice of ServiceError holds."""
 
 
 class DataAccessResult(Code):

@@ -40,3 +40,14 @@ class Refusal(DlmsError):
 
 class AssociationRefusal(Refusal):
     """The server would not associate."""
+
+
+class CounterRefusal(Refusal):
+    """The server wants a higher invocation counter. `lowest_acceptable` is None if it named none.
+
+    The figure comes in clear, so anybody on the path could have made it up.
+    """
+
+    def __init__(self, *codes: Code, lowest_acceptable: int | None = None) -> None:
+        super().__init__(*codes)
+        self.lowest_acceptable = lowest_acceptable

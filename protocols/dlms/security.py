@@ -1,15 +1,19 @@
-"""Security suite 0: authenticated encryption with AES-GCM-128, and HLS-GMAC."""
+"""Security suite 0: AES-GCM-128 for messages and HLS-GMAC, and AES key wrap."""
 
 import hmac
 import secrets
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives import keywrap
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from protocols.dlms.codes import Code
 from protocols.dlms.errors import DecipheringError, LocalProtocolError, ReplayError
 from protocols.dlms.octets import Reader, with_length
 
+KEY_SIZE = 16
 SYSTEM_TITLE_SIZE = 8
 CHALLENGE_SIZES = range(8, 65)
 MAX_COUNTER = 0xFFFF_FFFF
@@ -17,24 +21,52 @@ MAX_COUNTER = 0xFFFF_FFFF
 OVERHEAD = 30
 """The most that ciphering adds: tag 1, system title 9, length 3, security header 5, GCM tag 12."""
 
-GENERAL_GLO_CIPHERING = 0xDB
+GENERAL_GLO_CIPHERING, GENERAL_DED_CIPHERING = 0xDB, 0xDC
 
-_AUTHENTICATED = b"\x10"
-_AUTHENTICATED_AND_ENCRYPTED = b"\x30"
-_TAG_SIZE = 12
+_HEADER_SIZE, _TAG_SIZE, _FULL_TAG_SIZE = 5, 12, 16
 
-# The tag of each APDU, and of its globally ciphered form.
-_GLO_TAGS = {
-    0x01: 0x21,
-    0x08: 0x28,
-    0xC0: 0xC8,
-    0xC1: 0xC9,
-    0xC3: 0xCB,
-    0xC4: 0xCC,
-    0xC5: 0xCD,
-    0xC7: 0xCF,
+# The tag of each APDU, and of its forms under the global and the dedicated key.
+_TAGS = {
+    0x01: (0x21, 0x41),  # InitiateRequest
+    0x05: (0x25, 0x45),  # ReadRequest
+    0x06: (0x26, 0x46),  # WriteRequest
+    0x08: (0x28, 0x48),  # InitiateResponse
+    0x0C: (0x2C, 0x4C),  # ReadResponse
+    0x0D: (0x2D, 0x4D),  # WriteResponse
+    0x0E: (0x2E, 0x4E),  # ConfirmedServiceError
+    0x16: (0x36, 0x56),  # UnconfirmedWriteRequest
+    0x18: (0x38, 0x58),  # InformationReportRequest
+    0xC0: (0xC8, 0xD0),  # get-request
+    0xC1: (0xC9, 0xD1),  # set-request
+    0xC2: (0xCA, 0xD2),  # event-notification-request
+    0xC3: (0xCB, 0xD3),  # action-request
+    0xC4: (0xCC, 0xD4),  # get-response
+    0xC5: (0xCD, 0xD5),  # set-response
+    0xC7: (0xCF, 0xD7),  # action-response
 }
-_CIPHERED_TAGS = frozenset({GENERAL_GLO_CIPHERING, *_GLO_TAGS.values()})
+_GENERAL_TAGS = GENERAL_GLO_CIPHERING, GENERAL_DED_CIPHERING
+# What a ciphered APDU's tag says: the tag inside (None if any), and whether the key is dedicated.
+_CIPHERED = {
+    tag: (inner, bool(dedicated))
+    for inner, tags in (*_TAGS.items(), (None, _GENERAL_TAGS))
+    for dedicated, tag in enumerate(tags)
+}
+
+
+class Protection(Code):
+    """The security control byte, for suite 0 and a unicast key.
+
+    Without authentication anybody can alter a message or its counter unnoticed.
+    """
+
+    AUTHENTICATED = 0x10
+    ENCRYPTED = 0x20
+    AUTHENTICATED_AND_ENCRYPTED = 0x30
+
+
+_AUTHENTICATED, _ENCRYPTED, _BOTH = Protection
+_PROTECTIONS = {int(protection): protection for protection in Protection}
+_CONTROL = {protection: bytes((protection,)) for protection in Protection}
 
 
 class CounterExhausted(LocalProtocolError):
@@ -47,8 +79,8 @@ class Keys:
     authentication: bytes = field(repr=False)
 
     def __post_init__(self) -> None:
-        if len(self.encryption) != 16 or len(self.authentication) != 16:
-            raise LocalProtocolError("the keys of suite 0 have 16 bytes")
+        if len(self.encryption) != KEY_SIZE or len(self.authentication) != KEY_SIZE:
+            raise LocalProtocolError(f"the keys of suite 0 have {KEY_SIZE} bytes")
 
 
 class Sender:
@@ -87,45 +119,117 @@ class ReplayGuard:
         self.last = counter
 
 
+class Form(NamedTuple):
+    """How an APDU is ciphered. An answer goes in the form of its request."""
+
+    general: bool = False
+    dedicated: bool = False
+    protection: Protection = Protection.AUTHENTICATED_AND_ENCRYPTED
+
+    def protect(
+        self, apdu: bytes, keys: Keys, sender: Sender, dedicated_key: bytes | None = None
+    ) -> bytes:
+        """`apdu` in this form. The dedicated key is used only if the form asks for it."""
+        if self.dedicated and dedicated_key is None:
+            raise LocalProtocolError("there is no dedicated key")
+        return protect(
+            apdu,
+            keys,
+            sender,
+            general=self.general,
+            dedicated_key=dedicated_key if self.dedicated else None,
+            protection=self.protection,
+        )
+
+
 def new_challenge() -> bytes:
     return secrets.token_bytes(16)
 
 
+def new_key() -> bytes:
+    return secrets.token_bytes(KEY_SIZE)
+
+
 def is_ciphered(apdu: bytes) -> bool:
-    return bool(apdu) and apdu[0] in _CIPHERED_TAGS
+    return bool(apdu) and apdu[0] in _CIPHERED
 
 
-def protect(apdu: bytes, keys: Keys, sender: Sender, *, general: bool = False) -> bytes:
-    """`apdu` authenticated and encrypted, in its service's own form or the general one."""
-    control, counter = _AUTHENTICATED_AND_ENCRYPTED, sender.take_counter()
-    sealed = _seal(keys, sender.system_title + counter, control + keys.authentication, apdu)
-    content = with_length(control + counter + sealed)
+def is_dedicated(apdu: bytes) -> bool:
+    return is_ciphered(apdu) and _CIPHERED[apdu[0]][1]
+
+
+def form_of(apdu: bytes) -> Form:
+    """What a ciphered APDU claims. Only `unprotect` shows whether the claim is true."""
+    _, protection, _, _ = _parse(apdu)
+    inner, dedicated = _CIPHERED[apdu[0]]
+    return Form(inner is None, dedicated, protection)
+
+
+def system_title_of(apdu: bytes) -> bytes:
+    """The sender that a ciphered APDU claims. Only the general forms name one."""
+    return _parse(apdu)[0]
+
+
+def protect(
+    apdu: bytes,
+    keys: Keys,
+    sender: Sender,
+    *,
+    general: bool = False,
+    dedicated_key: bytes | None = None,
+    protection: Protection = Protection.AUTHENTICATED_AND_ENCRYPTED,
+) -> bytes:
+    """`apdu` ciphered, in its service's own form or the general one.
+
+    A `dedicated_key` takes the place of the global encryption key.
+    """
+    if not apdu or not (general or apdu[0] in _TAGS):
+        raise LocalProtocolError(f"APDU '{apdu[:1].hex()}' has no ciphered form of its own")
+    dedicated = dedicated_key is not None
+    gcm = _gcm(bytes(keys.encryption if dedicated_key is None else dedicated_key))
+    counter = sender.take_counter()
+    sealed = _seal(gcm, sender.system_title + counter, protection, keys.authentication, apdu)
+    content = with_length(_CONTROL[protection] + counter + sealed)
     if general:
-        return bytes((GENERAL_GLO_CIPHERING,)) + with_length(sender.system_title) + content
-    return bytes((_GLO_TAGS[apdu[0]],)) + content
+        return bytes((_GENERAL_TAGS[dedicated],)) + with_length(sender.system_title) + content
+    return bytes((_TAGS[apdu[0]][dedicated],)) + content
 
 
-def unprotect(apdu: bytes, keys: Keys, system_title: bytes, guard: ReplayGuard) -> bytes:
-    """The APDU inside, if the holder of `system_title` made it and it is no replay."""
-    if not is_ciphered(apdu):
-        raise DecipheringError("a clear message came on a ciphered association")
-    reader = Reader(apdu)
-    tag = reader.byte()
-    if tag == GENERAL_GLO_CIPHERING and reader.counted() not in (system_title, b""):
+def unprotect(
+    apdu: bytes,
+    keys: Keys,
+    system_title: bytes,
+    guard: ReplayGuard,
+    *,
+    dedicated_key: bytes | None = None,
+    demand: Protection | None = Protection.AUTHENTICATED_AND_ENCRYPTED,
+) -> bytes:
+    """The APDU inside, if the holder of `system_title` made it and it is no replay.
+
+    It must have at least the protection in `demand`; with None, any will do. Each key has its own
+    counter, so an APDU that `is_dedicated` needs a `guard` of its own.
+    """
+    title, protection, counter, sealed = _parse(apdu)
+    if title and title != system_title:
         raise DecipheringError("the system title is not the association's")
-    content = reader.counted()
-    reader.finish()
-    control, counter, sealed = content[:1], content[1:5], content[5:]
-    if control != _AUTHENTICATED_AND_ENCRYPTED or len(sealed) <= _TAG_SIZE:
-        raise DecipheringError("the message is not authenticated and encrypted with suite 0")
-    mode = modes.GCM(system_title + counter, sealed[-_TAG_SIZE:], min_tag_length=_TAG_SIZE)
-    decryptor = Cipher(algorithms.AES(keys.encryption), mode).decryptor()
-    decryptor.authenticate_additional_data(control + keys.authentication)
-    try:
-        plain = decryptor.update(sealed[:-_TAG_SIZE]) + decryptor.finalize()
-    except InvalidTag:
-        raise DecipheringError("the message was altered, or made with other keys") from None
-    if tag not in (GENERAL_GLO_CIPHERING, _GLO_TAGS.get(plain[0])):
+    if demand is not None and protection is not demand and protection is not _BOTH:
+        raise DecipheringError(f"the message is not {_in_words(demand)} with suite 0")
+    inner, dedicated = _CIPHERED[apdu[0]]
+    key = dedicated_key if dedicated else keys.encryption
+    if key is None:
+        raise DecipheringError("the message needs a dedicated key, and none was agreed")
+    if len(system_title) != SYSTEM_TITLE_SIZE:
+        raise DecipheringError(f"the sender has no system title of {SYSTEM_TITLE_SIZE} bytes")
+    gcm, nonce = _gcm(bytes(key)), system_title + counter
+    plain = sealed if protection is _ENCRYPTED else sealed[:-_TAG_SIZE]
+    # AESGCM checks only full tags, and a `Cipher` for each message costs several times as much. But
+    # GCM's encryption is its own inverse, so we apply it, seal the result and compare.
+    if protection is not _AUTHENTICATED:
+        plain = gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
+    expected = _seal(gcm, nonce, protection, keys.authentication, plain)
+    if not plain or not hmac.compare_digest(sealed, expected):
+        raise DecipheringError("the message was altered, or made with other keys")
+    if inner is not None and plain[0] != inner:
         raise DecipheringError("the ciphered message is not of the service that its tag names")
     # Only now, or a forged message could push the counter up and lock the real peer out.
     guard.accept(int.from_bytes(counter))
@@ -141,12 +245,63 @@ def answers_challenge(answer: bytes, challenge: bytes, keys: Keys, system_title:
     return hmac.compare_digest(answer, _gmac(challenge, keys, system_title, answer[1:5]))
 
 
+def wrap_key(master_key: bytes, key: bytes) -> bytes:
+    """`key` under the master key, as RFC 3394 wraps it."""
+    if len(master_key) != KEY_SIZE or len(key) != KEY_SIZE:
+        raise LocalProtocolError(f"the keys of suite 0 have {KEY_SIZE} bytes")
+    return keywrap.aes_key_wrap(master_key, key)
+
+
+def unwrap_key(master_key: bytes, wrapped: bytes) -> bytes:
+    if len(master_key) != KEY_SIZE:
+        raise LocalProtocolError(f"the keys of suite 0 have {KEY_SIZE} bytes")
+    if len(wrapped) != KEY_SIZE + 8:
+        raise DecipheringError(f"a wrapped key has {KEY_SIZE + 8} bytes, not {len(wrapped)}")
+    try:
+        return keywrap.aes_key_unwrap(master_key, wrapped)
+    except keywrap.InvalidUnwrap:
+        raise DecipheringError("the key was altered, or wrapped with another master key") from None
+
+
+def _parse(apdu: bytes) -> tuple[bytes, Protection, bytes, bytes]:
+    """A ciphered APDU's system title, protection, counter and the rest."""
+    if not is_ciphered(apdu):
+        raise DecipheringError("a clear message came on a ciphered association")
+    reader = Reader(apdu)
+    title = reader.counted() if reader.byte() in _GENERAL_TAGS else b""
+    content = reader.counted()
+    reader.finish()
+    if len(content) <= _HEADER_SIZE:
+        raise DecipheringError("the ciphered message is empty")
+    if content[0] not in _PROTECTIONS:
+        raise DecipheringError(f"security control {content[0]:#04x} is not unicast with suite 0")
+    return title, _PROTECTIONS[content[0]], content[1:_HEADER_SIZE], content[_HEADER_SIZE:]
+
+
+def _in_words(protection: Protection) -> str:
+    return str(protection).replace("-", " ")
+
+
 def _gmac(challenge: bytes, keys: Keys, system_title: bytes, counter: bytes) -> bytes:
-    associated = _AUTHENTICATED + keys.authentication + challenge
-    return _AUTHENTICATED + counter + _seal(keys, system_title + counter, associated, b"")
+    gcm, nonce = _gcm(bytes(keys.encryption)), system_title + counter
+    sealed = _seal(gcm, nonce, _AUTHENTICATED, keys.authentication, challenge)
+    return _CONTROL[_AUTHENTICATED] + counter + sealed[-_TAG_SIZE:]
 
 
-def _seal(keys: Keys, nonce: bytes, associated: bytes, plain: bytes) -> bytes:
-    encryptor = Cipher(algorithms.AES(keys.encryption), modes.GCM(nonce)).encryptor()
-    encryptor.authenticate_additional_data(associated)
-    return encryptor.update(plain) + encryptor.finalize() + encryptor.tag[:_TAG_SIZE]
+def _seal(
+    gcm: AESGCM, nonce: bytes, protection: Protection, authentication_key: bytes, plain: bytes
+) -> bytes:
+    """What follows the security header: the text, encrypted or not, and the tag if there is one."""
+    if protection is _ENCRYPTED:
+        return gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
+    associated = _CONTROL[protection] + authentication_key
+    if protection is _AUTHENTICATED:
+        return plain + gcm.encrypt(nonce, b"", associated + plain)[:_TAG_SIZE]
+    return gcm.encrypt(nonce, plain, associated)[: _TAG_SIZE - _FULL_TAG_SIZE]
+
+
+@lru_cache(maxsize=1024)
+def _gcm(key: bytes) -> AESGCM:
+    if len(key) != KEY_SIZE:
+        raise LocalProtocolError(f"the keys of suite 0 have {KEY_SIZE} bytes")
+    return AESGCM(key)
