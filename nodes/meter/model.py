@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable
 
-from nodes.messages import MeterConfig, Security
+from nodes.messages import MeterConfig, Secrets, Security
 from nodes.meter import defaults
 from nodes.meter.image_transfer import ImageTransfer, Timings
 from nodes.meter.objects import Clock, DisconnectControl, InvocationCounter, Stored
@@ -12,7 +12,7 @@ from protocols.dlms.classes import ImageInfo
 from protocols.dlms.codes import Mechanism
 from protocols.dlms.device import Account, LogicalDevice
 from protocols.dlms.interface import Access
-from protocols.dlms.security import Sender
+from protocols.dlms.security import Keys, Sender
 
 FACTORY_VERSION = b"1.0.0"
 
@@ -36,7 +36,7 @@ class Model:
         self, config: MeterConfig, timings: Timings, activate: Callable[[ImageInfo], None]
     ) -> None:
         number = config.identity.number
-        accounts = _accounts(config.security)
+        accounts = _accounts(config.security, config.secrets)
         self.image_sha256 = ""
         self.firmware_version = Stored(defaults.FIRMWARE_VERSION, FACTORY_VERSION)
         self.relay = DisconnectControl(defaults.RELAY)
@@ -56,13 +56,20 @@ class Model:
         sender = Sender(_MANUFACTURER + number.to_bytes(5))
         self.device = LogicalDevice(objects, accounts, sender, MAX_PDU_SIZE)
 
+    def commit(self) -> None:
+        """Store what has changed. Call it after each request, before the answer is sent."""
+
+    def close(self) -> None:
+        """Let go of the stored state."""
+
     def boot_into(self, image: ImageInfo) -> None:
         self.firmware_version.value = image.identification
         self.image_sha256 = image.signature.hex()
         self._image_transfer.booted()
 
 
-def _accounts(security: Security) -> dict[int, Account]:
+def _accounts(security: Security, secrets: Secrets) -> dict[int, Account]:
+    keys = Keys(secrets.encryption_key, secrets.authentication_key)
     return {
         defaults.PUBLIC_CLIENT: Account(
             frozenset({Mechanism.NONE}),
@@ -70,10 +77,10 @@ def _accounts(security: Security) -> dict[int, Account]:
             objects=frozenset(instance.logical_name for instance in _PUBLIC),
         ),
         defaults.READING_CLIENT: Account(
-            frozenset({Mechanism.LLS}), Access.READ, password=defaults.PASSWORD
+            frozenset({Mechanism.LLS}), Access.READ, password=secrets.password
         ),
         defaults.MANAGEMENT_CLIENT: Account(
-            _ADMITTED[security], Access.READ_WRITE, password=defaults.PASSWORD, keys=defaults.KEYS
+            _ADMITTED[security], Access.READ_WRITE, password=secrets.password, keys=keys
         ),
     }
 
