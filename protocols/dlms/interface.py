@@ -57,6 +57,10 @@ class InterfaceClass:
     methods: tuple[Method, ...] = ()
     first_method_offset: int | None = None
 
+    @property
+    def all_attributes(self) -> tuple[Attribute, ...]:
+        return (_LOGICAL_NAME, *self.attributes)
+
     def attribute(self, key: int | str) -> Attribute:
         """By index or name. `KeyError` if there is none."""
         for attribute in (*self.attributes, _LOGICAL_NAME):

@@ -36,11 +36,23 @@ _REPLY_TO_HLS = CURRENT_ASSOCIATION.method("reply_to_hls_authentication")
 
 
 class Server:
-    """A logical device as one connection sees it. Each client on it has its own association."""
+    """A logical device as one connection sees it. Each client on it has its own association.
 
-    def __init__(self, device: LogicalDevice) -> None:
+    `window` is the most blocks of a general block transfer that go either way unacknowledged.
+    """
+
+    def __init__(self, device: LogicalDevice, window: int = 63) -> None:
         self._device = device
+        self._window = window
         self._associations: dict[int, _Association] = {}
+
+    def respond(self, client: int, apdu: bytes) -> list[bytes]:
+        """All that is to be sent for an APDU: nothing if it is unconfirmed, or several blocks."""
+        return [self.answer(client, apdu)]
+
+    def drop(self, client: int) -> None:
+        """End a client's association, since its link is gone."""
+        self._associations.pop(client, None)
 
     def answer(self, client: int, apdu: bytes) -> bytes:
         """The answer to an APDU. Any bytes get one, if only the standard's error."""

@@ -2,8 +2,14 @@
 
 from protocols.dlms.classes.association import (
     ASSOCIATION_LN,
+    ASSOCIATION_SN,
     CURRENT_ASSOCIATION,
+    CURRENT_ASSOCIATION_SN,
+    AccessMode,
     AssociationStatus,
+    MethodAccessMode,
+    ObjectListElement,
+    ShortNameElement,
 )
 from protocols.dlms.classes.clock import CLOCK, ClockBase
 from protocols.dlms.classes.data import DATA, EXTENDED_REGISTER, REGISTER
@@ -17,12 +23,22 @@ from protocols.dlms.classes.image_transfer import (
 )
 from protocols.dlms.classes.profile_generic import PROFILE_GENERIC
 from protocols.dlms.classes.push_setup import PUSH_SETUP
+from protocols.dlms.classes.sap_assignment import SAP_ASSIGNMENT, SAP_ASSIGNMENT_OBJECT
+from protocols.dlms.classes.security_setup import (
+    SECURITY_SETUP,
+    SECURITY_SETUP_OBJECT,
+    KeyData,
+    KeyId,
+    SecurityPolicy,
+)
 
 __all__ = [
     "ASSOCIATION_LN",
+    "ASSOCIATION_SN",
     "CLASSES",
     "CLOCK",
     "CURRENT_ASSOCIATION",
+    "CURRENT_ASSOCIATION_SN",
     "DATA",
     "DISCONNECT_CONTROL",
     "EXTENDED_REGISTER",
@@ -30,6 +46,11 @@ __all__ = [
     "PROFILE_GENERIC",
     "PUSH_SETUP",
     "REGISTER",
+    "SAP_ASSIGNMENT",
+    "SAP_ASSIGNMENT_OBJECT",
+    "SECURITY_SETUP",
+    "SECURITY_SETUP_OBJECT",
+    "AccessMode",
     "AssociationStatus",
     "ClockBase",
     "ControlState",
@@ -37,6 +58,12 @@ __all__ = [
     "ImageHeader",
     "ImageInfo",
     "ImageTransferStatus",
+    "KeyData",
+    "KeyId",
+    "MethodAccessMode",
+    "ObjectListElement",
+    "SecurityPolicy",
+    "ShortNameElement",
 ]
 
 CLASSES = {
@@ -47,9 +74,12 @@ CLASSES = {
         EXTENDED_REGISTER,
         PROFILE_GENERIC,
         CLOCK,
+        ASSOCIATION_SN,
         ASSOCIATION_LN,
+        SAP_ASSIGNMENT,
         IMAGE_TRANSFER,
         PUSH_SETUP,
+        SECURITY_SETUP,
         DISCONNECT_CONTROL,
     )
 }

@@ -1,0 +1,1 @@
+"""How the objects behave that manage access to a logical device."""
