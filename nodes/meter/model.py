@@ -10,7 +10,7 @@ from nodes.meter.objects import Clock, DisconnectControl, InvocationCounter, Sto
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import ImageInfo
 from protocols.dlms.codes import Mechanism
-from protocols.dlms.device import Account, LogicalDevice
+from protocols.dlms.device import Account, LogicalDevice, PhysicalDevice
 from protocols.dlms.interface import Access
 from protocols.dlms.security import Keys, Sender
 
@@ -55,6 +55,8 @@ class Model:
         # Meters share a key, so only their system titles keep their nonces apart.
         sender = Sender(_MANUFACTURER + number.to_bytes(5))
         self.device = LogicalDevice(objects, accounts, sender, MAX_PDU_SIZE)
+        self.physical = PhysicalDevice()
+        self.physical.add(defaults.LOGICAL_DEVICE, self.device)
 
     def commit(self) -> None:
         """Store what has changed. Call it after each request, before the answer is sent."""
@@ -80,7 +82,11 @@ def _accounts(security: Security, secrets: Secrets) -> dict[int, Account]:
             frozenset({Mechanism.LLS}), Access.READ, password=secrets.password
         ),
         defaults.MANAGEMENT_CLIENT: Account(
-            _ADMITTED[security], Access.READ_WRITE, password=secrets.password, keys=keys
+            _ADMITTED[security],
+            Access.READ_WRITE,
+            password=secrets.password,
+            keys=keys,
+            master_key=secrets.master_key,
         ),
     }
 
