@@ -185,7 +185,9 @@ def _mechanism(name: bytes | None) -> Mechanism:
 def _diagnostic(body: bytes) -> Diagnostic | ProviderDiagnostic:
     if by_provider := _find(body, _DIAGNOSTIC, _SERVICE_PROVIDER, _INTEGER):
         return known(ProviderDiagnostic, _last(by_provider, "diagnostic"))
-    return known(Diagnostic, _last(_find(body, _DIAGNOSTIC, _SERVICE_USER, _INTEGER), "diagnostic"))
+    # The field is mandatory, but its absence should not hide the result.
+    by_user = _find(body, _DIAGNOSTIC, _SERVICE_USER, _INTEGER) or bytes((Diagnostic.NULL,))
+    return known(Diagnostic, _last(by_user, "diagnostic"))
 
 
 def _last(value: bytes | None, what: str, prefix: bytes = b"") -> int:

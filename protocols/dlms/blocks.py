@@ -12,6 +12,9 @@ HEADER_SIZE = 12
 FIRST_HEADER_SIZE = 21
 """The same for the first block of a SET or ACTION request, which names one."""
 
+MAX_BLOCKS = 0xFFFF
+"""The most blocks that are joined, so that a peer cannot keep a transfer going with tiny ones."""
+
 
 def split(octets: bytes, size: int) -> Iterator[Block]:
     for number, start in enumerate(range(0, len(octets), size), 1):
@@ -31,6 +34,8 @@ class Assembly:
             raise Refusal(block.raw_data)
         if block.number != self.number + 1:
             raise RemoteProtocolError(f"block {block.number} came after block {self.number}")
+        if block.number > MAX_BLOCKS:
+            raise RemoteProtocolError(f"there are more than {MAX_BLOCKS} blocks")
         if not block.raw_data and not block.last:
             raise RemoteProtocolError(f"block {block.number} is empty")
         if len(self._octets) + len(block.raw_data) > self._max_size:

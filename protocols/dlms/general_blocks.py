@@ -57,6 +57,7 @@ class Transfer:
         # Our blocks: the last number given out, the last one sent, and those not acknowledged.
         self._number = 0
         self._sent = 0
+        self.sent_last = False
         self._unacknowledged: dict[int, bytes] = {}
         # The peer's: the last before any gap, their data, and the blocks beyond the gap.
         self._received = 0
@@ -112,7 +113,7 @@ class Transfer:
             self._number += 1
         gap = min(self._early) - self._received - 1 if self._early else MAX_WINDOW
         window = min(gap, self._window)
-        block = GeneralBlockTransfer(self._sent > 0, False, window, self._number, self._received)
+        block = GeneralBlockTransfer(self.sent_last, False, window, self._number, self._received)
         return xdlms.encode(block)
 
     def _next_window(self) -> list[bytes]:
@@ -121,6 +122,7 @@ class Transfer:
         first = self._number - len(self._unacknowledged) + 1
         end = min(first + (self._peer_window if self._streams else 1) - 1, self._number)
         self._sent = max(self._sent, end)
+        self.sent_last = self._sent == self._number
         return [
             xdlms.encode(
                 GeneralBlockTransfer(

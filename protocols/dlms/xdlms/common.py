@@ -1,6 +1,6 @@
 """The xDLMS messages and parts that both kinds of referencing share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from protocols.dlms.axdr import Data
@@ -60,7 +60,7 @@ class Message:
 
 @dataclass(frozen=True)
 class InitiateRequest(Message):
-    dedicated_key: bytes | None = None
+    dedicated_key: bytes | None = field(default=None, repr=False)
     response_allowed: bool | None = None
     quality_of_service: int | None = None
     dlms_version: int = DLMS_VERSION

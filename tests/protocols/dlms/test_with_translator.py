@@ -48,7 +48,7 @@ def test_an_lls_association_is_read_as_meant():
         ProposedDlmsVersionNumber="06",
         ProposedMaxPduSize="FFFF",
         bits={
-            *("Get", "Set", "Action", "GeneralProtection"),
+            *("Get", "Set", "Action", "GeneralProtection", "SelectiveAccess", "MultipleReferences"),
             "BlockTransferWithGetOrRead",
             "BlockTransferWithSetOrWrite",
             "BlockTransferWithAction",
