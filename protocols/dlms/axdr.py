@@ -94,7 +94,11 @@ FIXED = {
 _CHARSETS = {Tag.VISIBLE_STRING: "latin-1", Tag.UTF8_STRING: "utf-8"}
 _SEQUENCES = frozenset({Tag.ARRAY, Tag.STRUCTURE})
 _EMPTY = frozenset({Tag.NULL_DATA, Tag.DONT_CARE})
-_KINDS = {int(tag): (tag, FIXED.get(tag)) for tag in Tag}
+_KINDS = {
+    int(tag): (tag, FIXED[tag].unpack_from, FIXED[tag].size) if tag in FIXED else (tag, None, 0)
+    for tag in Tag
+}
+_NULL_DATA, _OCTET_STRING = Tag.NULL_DATA, Tag.OCTET_STRING
 _new_tuple = tuple.__new__
 _TOO_DEEP = f"data is nested more than {MAX_DEPTH} deep"
 
@@ -162,16 +166,22 @@ def _encode_simple(tag: Tag, value: Any) -> bytes:
 
 
 def _read(reader: Reader, count: int, depth: int) -> tuple[Data, ...]:
-    # A load profile is mostly numbers. So those are read in place, with no call for each, and
-    # the tuples are made without the named tuple's constructor.
+    # A load profile is mostly numbers and short octet-strings. So those are read in place, with no
+    # call for each, and the tuples are made without the named tuple's constructor.
     elements = []
     octets, position = reader.octets, reader.position
     for _ in range(count):
-        tag, layout = _KINDS[octets[position]]
+        tag, unpack, size = _KINDS[octets[position]]
         position += 1
-        if layout:
-            (value,) = layout.unpack_from(octets, position)
-            position += layout.size
+        if unpack:
+            (value,) = unpack(octets, position)
+            position += size
+        elif tag is _OCTET_STRING and (size := octets[position]) < 0x80:
+            position += 1 + size
+            value = octets[position - size : position]
+        elif tag is _NULL_DATA:
+            elements.append(NULL)
+            continue
         else:
             reader.position = position
             if tag not in _SEQUENCES:
@@ -182,6 +192,8 @@ def _read(reader: Reader, count: int, depth: int) -> tuple[Data, ...]:
                 raise RemoteProtocolError(_TOO_DEEP)
             position = reader.position
         elements.append(_new_tuple(Data, (tag, value)))
+    if position > len(octets):
+        raise RemoteProtocolError("data is cut short")
     reader.position = position
     return tuple(elements)
 
@@ -202,6 +214,8 @@ def _read_other(reader: Reader, tag: Tag, depth: int) -> Any:
 
 
 # A compact-array describes its elements' type once, and then leaves out every tag and count.
+
+_VALUES_PER_BYTE, _SPARE_VALUES = 2, 64
 
 
 class _Description(NamedTuple):
@@ -246,14 +260,22 @@ def _encode_bare(data: Data) -> bytes:
 def _read_compact_array(reader: Reader, depth: int) -> tuple[Data, ...]:
     description = _read_description(reader, depth)
     contents = Reader(reader.counted())
-    elements = []
+    # Structures take no bytes here, so deep ones could make a small message fill the memory.
+    most = (_VALUES_PER_BYTE * contents.remaining + _SPARE_VALUES) // _count_values(description)
+    elements: list[Data] = []
     while contents.remaining:
+        if len(elements) == most:
+            raise RemoteProtocolError("a compact-array is cut short, or nested too richly to hold")
         elements.append(_read_bare(contents, description))
     return tuple(elements)
 
 
+def _count_values(description: _Description) -> int:
+    return 1 + description.repeats * sum(map(_count_values, description.members))
+
+
 def _read_description(reader: Reader, depth: int) -> _Description:
-    tag, _ = _KINDS[reader.byte()]
+    tag = _KINDS[reader.byte()][0]
     # An element of no bytes would repeat without end.
     if tag in _EMPTY or tag is Tag.COMPACT_ARRAY:
         raise RemoteProtocolError(f"a compact-array cannot hold {tag}")
