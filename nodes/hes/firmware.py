@@ -62,8 +62,10 @@ class FirmwarePush:
         self._old_identifier = await self._session.read(FIRMWARE_VERSION, "value")
         self._doubt(f"the meter may yet run {self._version}")
         await self._activate()
+        # A link that cannot see the meter go has to look for it, at short intervals at first.
+        steady_s = 0.0 if self._session.line.sees_drops else self._timings.reboot_starts_s
         await self._session.wait_until_dropped(self._timings.reboot_starts_s)
-        await self._confirm(self._pauses())
+        await self._confirm(self._pauses(steady_s))
         return self._version
 
     async def _transfer(self) -> None:
@@ -192,10 +194,11 @@ class FirmwarePush:
             self._session.abort()
             return refused
 
-    def _pauses(self) -> Iterator[float]:
-        """The pause before each look, until patience is at an end."""
-        deadline = clock.monotonic() + self._timings.patience_s
+    def _pauses(self, steady_s: float = 0.0) -> Iterator[float]:
+        """The pause before each look, until patience is at an end. It grows after `steady_s`."""
+        began_at = clock.monotonic()
         pause_s = self._timings.first_poll_s
-        while clock.monotonic() < deadline:
+        while clock.monotonic() - began_at < self._timings.patience_s:
             yield pause_s
-            pause_s = min(pause_s * 1.5, self._timings.longest_poll_s)
+            if clock.monotonic() - began_at >= steady_s:
+                pause_s = min(pause_s * 1.5, self._timings.longest_poll_s)

@@ -17,6 +17,9 @@ from protocols.dlms.xdlms import Descriptor
 MAX_ENTRY = 0xFFFF_FFFF
 MAX_SPAN = timedelta(days=36_500)
 
+# By class and attribute: the values of Register, Extended register and Demand register.
+_SCALER_UNITS = {(3, 2): 3, (4, 2): 3, (5, 2): 4, (5, 3): 4}
+
 
 @dataclass(frozen=True)
 class Location:
@@ -24,6 +27,12 @@ class Location:
 
     descriptor: Descriptor
     type: schema.Type
+
+    @property
+    def scaler_unit(self) -> Descriptor | None:
+        """The attribute that scales this one."""
+        index = _SCALER_UNITS.get((self.descriptor.class_id, self.descriptor.member))
+        return self.descriptor._replace(member=index) if index else None
 
     def show(self, data: Data) -> str:
         """As the declared type prints it, or else as the type that the meter sent."""
@@ -143,8 +152,13 @@ def parse(item: Item, text: str, value_type: schema.Type) -> Data:
     try:
         return value_type.pack(value_type.parse(text))
     except ValueError as error:
-        shown = text if len(text) <= 40 else text[:37] + "..."
-        raise ValueError(f"cannot write {shown!r} to {item.name}: {error}") from None
+        raise ValueError(cannot_write(item.name, text, error)) from None
+
+
+def cannot_write(name: str, value: str | bytes, error: ValueError) -> str:
+    text = value if isinstance(value, str) else value.hex()
+    shown = text if len(text) <= 40 else text[:37] + "..."
+    return f"cannot write {shown!r} to {name}: {error}"
 
 
 def locate(item: Item) -> Location:
@@ -159,7 +173,7 @@ def locate(item: Item) -> Location:
         logical_name,
         index if item.attribute is None else item.attribute,
     )
-    return usual if descriptor == usual.descriptor else _declared(descriptor)
+    return usual if descriptor == usual.descriptor else declared(descriptor)
 
 
 def _by_obis(name: str) -> Location:
@@ -168,7 +182,7 @@ def _by_obis(name: str) -> Location:
     logical_name = _code(name, NAMES, "name")
     instance = defaults.OBJECTS.get(logical_name)
     interface = instance.interface if instance else classes.DATA
-    return _declared(Descriptor(interface.class_id, logical_name, 2))
+    return declared(Descriptor(interface.class_id, logical_name, 2))
 
 
 def _code(text: str, names: Collection[str], noun: str) -> Obis:
@@ -186,7 +200,8 @@ def _code(text: str, names: Collection[str], noun: str) -> Obis:
         raise error from None
 
 
-def _declared(descriptor: Descriptor) -> Location:
+def declared(descriptor: Descriptor) -> Location:
+    """An attribute with its type, as the default meter or else its class declares it."""
     instance = defaults.OBJECTS.get(descriptor.logical_name)
     try:
         if instance and instance.interface.class_id == descriptor.class_id:

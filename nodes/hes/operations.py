@@ -1,39 +1,39 @@
-"""The short operations. Each is safe to repeat, and returns its outcome's value.
+"""The short operations. Each is safe to repeat, and returns its outcome's value or table.
 
 `doubt` is told what a user must know if the operation is given up from then on.
 """
 
 from collections.abc import Callable
 
-from nodes.hes import items
+from nodes.hes import items, profiles, readings, writing
 from nodes.hes.errors import Failure
 from nodes.hes.session import Session
-from nodes.messages import Item, Read, SwitchRelay, Write
+from nodes.messages import Item, Read, ReadProfile, SwitchRelay, Table, Write
 from nodes.meter import defaults
-from protocols.dlms import schema
-from protocols.dlms.axdr import Data, Tag
 
 
 async def read(operation: Read, session: Session) -> str:
     location = _locate(operation.item)
     await session.open()
-    return location.show(await session.get(operation.item.name, location.descriptor))
+    return str(await readings.read(session, operation.item.name, location))
+
+
+async def read_profile(operation: ReadProfile, session: Session) -> Table:
+    try:
+        items.check(operation)
+    except ValueError as error:
+        raise Failure(str(error)) from None
+    await session.open()
+    return (await profiles.read_profile(session, operation)).table()
 
 
 async def write(operation: Write, session: Session, doubt: Callable[[str], None]) -> str:
     item, location = operation.item, _locate(operation.item)
     await session.open()
-    if isinstance(operation.value, bytes):
-        data = Data(Tag.OCTET_STRING, operation.value)
-    else:
-        value_type = location.type
-        if value_type is schema.CHOICE:
-            # No declaration gives the type, so the present value has to.
-            value_type = schema.Simple((await session.get(item.name, location.descriptor)).tag)
-        try:
-            data = items.parse(item, operation.value, value_type)
-        except ValueError as error:
-            raise Failure(str(error)) from None
+    try:
+        data = await writing.data_for(session, item.name, location, operation.value)
+    except ValueError as error:
+        raise Failure(items.cannot_write(item.name, operation.value, error)) from None
     doubt("the value may have been written")
     await session.set(item.name, location.descriptor, data)
     return ""

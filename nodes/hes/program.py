@@ -10,6 +10,7 @@ from functools import partial
 
 from nodes import clock
 from nodes.hes import operations
+from nodes.hes.clock_sync import ClockSync
 from nodes.hes.errors import Failure, Setback
 from nodes.hes.firmware import FirmwarePush
 from nodes.hes.session import Contact, Session, new_sender
@@ -21,7 +22,10 @@ from nodes.messages import (
     Progress,
     PushFirmware,
     Read,
+    ReadProfile,
     SwitchRelay,
+    SyncClock,
+    Table,
     Target,
     Write,
 )
@@ -29,7 +33,7 @@ from nodes.program import Program, Report
 
 log = logging.getLogger(__name__)
 
-Attempt = Callable[[], Awaitable[str]]
+Attempt = Callable[[], Awaitable[str | Table]]
 
 _PROGRESS_STEP = 0.02
 _PROGRESS_INTERVAL_S = 0.5
@@ -99,6 +103,10 @@ class Hes(Program):
                 return partial(operations.write, job.operation, session, tracker.doubt)
             case SwitchRelay():
                 return partial(operations.switch_relay, job.operation, session, tracker.doubt)
+            case ReadProfile():
+                return partial(operations.read_profile, job.operation, session)
+            case SyncClock():
+                return ClockSync(job.operation, session, tracker.doubt).attempt
             case PushFirmware():
                 return FirmwarePush(
                     job.operation, session, self._timings, tracker.advance, tracker.doubt
@@ -137,9 +145,11 @@ class _Tracker:
     def given_up(self, cause: str) -> Outcome:
         return self.outcome(error=f"{cause}; {self._doubt}" if self._doubt else cause)
 
-    def outcome(self, value: str = "", error: str = "") -> Outcome:
-        now = clock.monotonic()
-        return Outcome(self._job, self._target, self._started_at, now, self.attempts, value, error)
+    def outcome(self, value: str | Table = "", error: str = "") -> Outcome:
+        """The value of a table is its number of rows."""
+        text, table = (value, None) if isinstance(value, str) else (str(len(value.rows)), value)
+        times = self._started_at, clock.monotonic()
+        return Outcome(self._job, self._target, *times, self.attempts, text, error, table)
 
     def _send(self) -> None:
         self._reported, self._reported_at = self._done, clock.monotonic()
