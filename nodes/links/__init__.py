@@ -3,13 +3,18 @@
 from collections.abc import Awaitable, Callable
 
 from nodes.links.base import Endpoint, Link
+from nodes.links.hdlc import open_hdlc_over_serial, open_hdlc_over_tcp
 from nodes.links.tcp import open_tcp
+from nodes.links.udp import open_udp
 from nodes.messages import Transport
 
 __all__ = ["Endpoint", "Link", "open_link"]
 
 _OPENERS: dict[Transport, Callable[[Endpoint, float], Awaitable[Link]]] = {
     "tcp": open_tcp,
+    "udp": open_udp,
+    "hdlc": open_hdlc_over_tcp,
+    "serial": open_hdlc_over_serial,
 }
 
 

@@ -1,11 +1,12 @@
 """The only package that opens network sockets and serial ports."""
 
-from nodes.transport.base import Peer, Stream, TransportError
+from nodes.transport.base import READ_SIZE, Peer, Stream, TransportError
 from nodes.transport.serial_port import PseudoTerminal, SerialPort, open_serial
 from nodes.transport.tcp import Connection, Listener, connect, listen
 from nodes.transport.udp import UdpChannel, UdpListener, connect_udp, listen_udp, send_datagram
 
 __all__ = [
+    "READ_SIZE",
     "Connection",
     "Listener",
     "Peer",

@@ -1,7 +1,10 @@
 """What all transports share."""
 
 import asyncio
+import fcntl
 import os
+import sys
+import termios
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -34,6 +37,10 @@ class Peer:
 class Stream(Protocol):
     """Bytes in order, both ways: a TCP connection or a serial port."""
 
+    @property
+    def backlog(self) -> int:
+        """How many of the bytes given to `send` have not yet reached the other end."""
+
     async def receive(self) -> bytes: ...
 
     async def send(self, octets: bytes) -> None: ...
@@ -50,6 +57,14 @@ def cause(error: Exception) -> str:
     if error.errno and error.errno > 0:
         return os.strerror(error.errno).lower()
     return (error.strerror or str(error)).lower()
+
+
+def queued_in_kernel(descriptor: int) -> int:
+    """Bytes that a terminal has yet to send, or that TCP has yet to see acknowledged."""
+    try:
+        return int.from_bytes(fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+    except (OSError, ValueError):
+        return 0
 
 
 class Readiness:

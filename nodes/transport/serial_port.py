@@ -8,7 +8,7 @@ import tty
 from collections.abc import Callable
 from contextlib import suppress
 
-from nodes.transport.base import READ_SIZE, Readiness, TransportError, cause
+from nodes.transport.base import READ_SIZE, Readiness, TransportError, cause, queued_in_kernel
 
 _MAX_STALL_S = 1.0
 
@@ -23,6 +23,10 @@ class SerialPort:
         self._release = release
         self._readiness = Readiness()
         self._closed = False
+
+    @property
+    def backlog(self) -> int:
+        return 0 if self._closed else queued_in_kernel(self._descriptor)
 
     async def receive(self) -> bytes:
         """Some bytes, and never none: a device that has gone is a `TransportError`."""
@@ -108,6 +112,8 @@ def open_serial(path: str, baud: int) -> SerialPort:
     """The port is locked, since two programs on one line would take each other's bytes."""
     import serial  # Most nodes never need it.
 
+    if baud <= 0:  # To a terminal, 0 baud means hang up.
+        raise TransportError(f"cannot open {path}: it cannot be set to {baud} baud")
     try:
         port = serial.Serial(path, baud, timeout=0, exclusive=True)
     except (OSError, ValueError, OverflowError, termios.error) as error:

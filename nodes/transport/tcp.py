@@ -6,7 +6,14 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 
-from nodes.transport.base import OPENING_ERRORS, READ_SIZE, Peer, TransportError, cause
+from nodes.transport.base import (
+    OPENING_ERRORS,
+    READ_SIZE,
+    Peer,
+    TransportError,
+    cause,
+    queued_in_kernel,
+)
 
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
@@ -19,6 +26,11 @@ class Connection:
         self._writer = writer
         # A connection that was reset before it was accepted has no address.
         self.peer = Peer.of(writer.get_extra_info("peername") or ("", 0))
+
+    @property
+    def backlog(self) -> int:
+        descriptor = self._writer.get_extra_info("socket").fileno()
+        return self._writer.transport.get_write_buffer_size() + queued_in_kernel(descriptor)
 
     async def receive(self) -> bytes:
         """Some bytes, and never none: the end of the stream is a `TransportError`."""

@@ -1,4 +1,4 @@
-"""The wrapper of IEC 62056-4-7, which carries APDUs over TCP."""
+"""The wrapper of IEC 62056-4-7, which carries APDUs over TCP and UDP."""
 
 import struct
 from dataclasses import dataclass
@@ -23,6 +23,17 @@ class Frame:
         except struct.error:
             raise LocalProtocolError("a wrapper's addresses and length have 16 bits") from None
 
+    @classmethod
+    def decode(cls, datagram: bytes) -> "Frame":
+        """A datagram holds exactly one frame."""
+        if len(datagram) < _HEADER.size:
+            raise RemoteProtocolError(f"not a DLMS wrapper: it has only {len(datagram)} bytes")
+        source, destination, length = _read_header(datagram)
+        apdu = datagram[_HEADER.size :]
+        if len(apdu) != length:
+            raise RemoteProtocolError(f"a wrapper announces {length} bytes and holds {len(apdu)}")
+        return cls(source, destination, apdu)
+
 
 class Deframer:
     """Finds the frames in a stream, however it was split. Take all frames after each `feed`."""
@@ -37,12 +48,17 @@ class Deframer:
         """`None` until a frame is whole. After an error, the stream cannot be trusted again."""
         if len(self._buffer) < _HEADER.size:
             return None
-        version, source, destination, length = _HEADER.unpack_from(self._buffer)
-        if version != _VERSION:
-            raise RemoteProtocolError(f"not a DLMS wrapper: its version is {version:#06x}")
+        source, destination, length = _read_header(self._buffer)
         end = _HEADER.size + length
         if len(self._buffer) < end:
             return None
         frame = Frame(source, destination, bytes(self._buffer[_HEADER.size : end]))
         del self._buffer[:end]
         return frame
+
+
+def _read_header(octets: bytes | bytearray) -> tuple[int, int, int]:
+    version, source, destination, length = _HEADER.unpack_from(octets)
+    if version != _VERSION:
+        raise RemoteProtocolError(f"not a DLMS wrapper: its version is {version:#06x}")
+    return source, destination, length

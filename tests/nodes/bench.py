@@ -8,11 +8,13 @@ from contextlib import asynccontextmanager
 
 from nodes.hes import timings as hes_timings
 from nodes.hes.program import Hes
+from nodes.links import Endpoint
 from nodes.messages import HesConfig, Identity, Job, MeterConfig, Outcome, Target
 from nodes.meter.image_transfer import Timings
 from nodes.meter.program import Meter
 
 LOOPBACK = "127.0.0.1"
+TRANSPORTS = ("tcp", "udp", "hdlc", "serial")
 QUICK_METER = Timings(grace_s=0.05, boot_s=0.02)
 QUICK_HES = hes_timings.Timings(
     first_back_off_s=0.01, longest_back_off_s=0.05, first_poll_s=0.01, longest_poll_s=0.1
@@ -31,17 +33,32 @@ def in_loop(test):
 
 @asynccontextmanager
 async def running_meter(
-    security="hls-gmac", timings=QUICK_METER, number=1, seed=7, address=LOOPBACK
+    security="hls-gmac", timings=QUICK_METER, number=1, seed=7, address=LOOPBACK, **settings
 ):
-    meter = Meter(
-        MeterConfig(Identity(f"meter-{number}", number, address, seed), security, 0), timings
-    )
+    """`settings` are further fields of `MeterConfig`."""
+    identity = Identity(f"meter-{number}", number, address, seed)
+    meter = Meter(MeterConfig(identity, security, 0, **settings), timings)
     await meter.start()
     try:
         yield meter
     finally:
         await meter.stop()
         await meter.run()  # Raises whatever broke in the background.
+
+
+def endpoint_of(meter, transport, **settings):
+    return Endpoint(transport, meter.serial_port or LOOPBACK, meter.port, **settings)
+
+
+async def drive(link, client, exchange):
+    """Carry out an exchange of our client's in which each request has one answer."""
+    try:
+        apdu = next(exchange)
+        while True:
+            await link.send(client, apdu)
+            apdu = exchange.send(await link.receive(client))
+    except StopIteration as end:
+        return end.value
 
 
 def new_hes(timings=QUICK_HES):

@@ -82,7 +82,7 @@ async def test_a_client_that_never_reads_is_held_back_and_holds_up_nobody():
         writer.write(Frame(1, 1, AARQ).encode() + get * 50_000)  # 32 MB of answers.
         assert await serves(meter)
         await asyncio.sleep(1.5)
-        backlog = [c._writer.transport.get_write_buffer_size() for c in meter._connections]
+        backlog = [c._writer.transport.get_write_buffer_size() for c in meter._port.connections]
         assert max(backlog) < 100_000
         assert await serves(meter)
 
