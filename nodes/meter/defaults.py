@@ -1,9 +1,16 @@
 """What a client must know of the default meter: its addresses, test credentials and objects."""
 
 from protocols.dlms import classes
+from protocols.dlms.classes.disconnect_control import Trigger
 from protocols.dlms.interface import Access, Instance
 from protocols.dlms.obis import Obis
-from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, OCTET_STRING, UNSIGNED, Identifier
+from protocols.dlms.schema import (
+    DOUBLE_LONG_UNSIGNED,
+    OCTET_STRING,
+    UNSIGNED,
+    Enumeration,
+    Identifier,
+)
 from protocols.dlms.security import Keys
 
 LOGICAL_DEVICE = 1
@@ -24,15 +31,18 @@ MAX_DEVICE_ID_SIZE = 64 * 1024
 _LABEL = classes.DATA.narrowed("value", OCTET_STRING, Access.READ)
 _COUNTER = classes.DATA.narrowed("value", DOUBLE_LONG_UNSIGNED, Access.READ)
 _CODE = classes.DATA.narrowed("value", UNSIGNED, Access.READ)
+_TRIGGER = classes.DATA.narrowed("value", Enumeration(Trigger), Access.READ_WRITE)
 _DEVICE_ID = classes.DATA.narrowed("value", Identifier(MAX_DEVICE_ID_SIZE), Access.READ_WRITE)
 
 CLOCK = Instance(classes.CLOCK, Obis(0, 0, 1, 0, 0))
+ASSOCIATIONS = tuple(Instance(classes.ASSOCIATION_LN, Obis(0, 0, 40, 0, e)) for e in (1, 2, 3))
 LOGICAL_DEVICE_NAME = Instance(_LABEL, Obis(0, 0, 42, 0, 0))
 INVOCATION_COUNTER = Instance(_COUNTER, Obis(0, 0, 43, 1, 0))
 IMAGE_TRANSFER = Instance(classes.IMAGE_TRANSFER, Obis(0, 0, 44, 0, 0))
 DEVICE_IDS = tuple(Instance(_DEVICE_ID, Obis(0, 0, 96, 1, e)) for e in range(10))
 SERIAL_NUMBER = DEVICE_IDS[0]
 RELAY = Instance(classes.DISCONNECT_CONTROL, Obis(0, 0, 96, 3, 10))
+RELAY_TRIGGER = Instance(_TRIGGER, Obis(0, 128, 96, 3, 10))
 FIRMWARE_VERSION = Instance(_LABEL, Obis(1, 0, 0, 2, 0))
 
 ENERGY = Instance(classes.REGISTER, Obis(1, 0, 1, 8, 0))
@@ -60,11 +70,15 @@ OBJECTS = {
     for instance in (
         CLOCK,
         classes.CURRENT_ASSOCIATION,
+        *ASSOCIATIONS,
+        classes.SAP_ASSIGNMENT_OBJECT,
+        classes.SECURITY_SETUP_OBJECT,
         LOGICAL_DEVICE_NAME,
         INVOCATION_COUNTER,
         IMAGE_TRANSFER,
         *DEVICE_IDS,
         RELAY,
+        RELAY_TRIGGER,
         FIRMWARE_VERSION,
         ENERGY,
         ENERGY_EXPORT,

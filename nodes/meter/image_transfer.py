@@ -6,13 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from nodes import clock
+from nodes.metering.events import Event
+from nodes.metering.records import Records
+from protocols.dlms.axdr import Data
 from protocols.dlms.classes import ImageBlock, ImageHeader, ImageInfo
 from protocols.dlms.classes import ImageTransferStatus as Status
+from protocols.dlms.classes.image_transfer import IMAGE_HEADER, IMAGE_INFO
 from protocols.dlms.codes import ActionResult
 from protocols.dlms.device import CosemObject
 from protocols.dlms.errors import Refusal
 from protocols.dlms.interface import Instance
-from protocols.dlms.schema import show_octets
+from protocols.dlms.schema import BOOLEAN, Array, Enumeration, Structure, show_octets
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +27,10 @@ BLOCK_SIZE = 1024
 DIGEST_SIZE = hashlib.sha256().digest_size
 MAX_IMAGE_SIZE = 16 * 1024 * 1024 + DIGEST_SIZE
 MAX_IDENTIFIER_SIZE = 255
+
+_KEPT = Structure(
+    lambda *parts: parts, (BOOLEAN, Enumeration(Status), Array(IMAGE_HEADER), Array(IMAGE_INFO))
+)
 
 
 @dataclass(frozen=True)
@@ -40,17 +48,26 @@ class Timings:
 
 
 class ImageTransfer(CosemObject):
-    """An image is a payload followed by its SHA-256, which also serves as its signature."""
+    """An image is a payload followed by its SHA-256, which also serves as its signature.
+
+    `records` has the blocks that have come, by number.
+    """
 
     image_block_size = BLOCK_SIZE
     image_to_activate_info: tuple[ImageInfo, ...]
 
     def __init__(
-        self, instance: Instance, timings: Timings, activate: Callable[[ImageInfo], None]
+        self,
+        instance: Instance,
+        timings: Timings,
+        activate: Callable[[ImageInfo], None],
+        report: Callable[[Event], None] = lambda _: None,
     ) -> None:
         super().__init__(instance)
         self._timings = timings
         self._activate = activate
+        self._report = report
+        self.records = Records()
         self._enabled = True
         self._status = Status.IMAGE_TRANSFER_NOT_INITIATED
         # While the meter works, it shows the first of these until the second has come.
@@ -59,11 +76,12 @@ class ImageTransfer(CosemObject):
 
     @property
     def image_transferred_blocks_status(self) -> str:
-        return "".join("0" if block is None else "1" for block in self._blocks)
+        held = self.records.held
+        return "".join("1" if number in held else "0" for number in range(self._count))
 
     @property
     def image_first_not_transferred_block_number(self) -> int:
-        return self._blocks.index(None) if None in self._blocks else len(self._blocks)
+        return (self.image_transferred_blocks_status + "0").index("0")
 
     @property
     def image_transfer_enabled(self) -> bool:
@@ -100,8 +118,8 @@ class ImageTransfer(CosemObject):
         number, value = block
         if not value or len(value) != min(BLOCK_SIZE, size - number * BLOCK_SIZE):
             raise Refusal(ActionResult.OTHER_REASON)
-        if value != self._blocks[number]:
-            self._blocks[number] = value
+        if value != self.records.get(number):
+            self.records[number] = value
             self.image_to_activate_info = ()
             self._enter(Status.IMAGE_TRANSFER_INITIATED)
 
@@ -128,21 +146,38 @@ class ImageTransfer(CosemObject):
             self._enter(Status.IMAGE_ACTIVATION_FAILED)
             raise Refusal(ActionResult.OTHER_REASON)
         self._enter(Status.IMAGE_ACTIVATION_SUCCESSFUL)
+        self._report(Event.FIRMWARE_ACTIVATED)
         self._activate(self.image_to_activate_info[0])
         self._work(Status.IMAGE_ACTIVATION_INITIATED, self._timings.install_s)
+
+    @property
+    def activated_image(self) -> ImageInfo | None:
+        """The image that the next boot runs, if one has been activated since the last."""
+        return self.image_to_activate_info[0] if self._awaits_reboot else None
 
     def booted(self) -> None:
         """The image now runs, so none is left to activate. The status stays."""
         self._hold(None)
+
+    def snapshot(self) -> Data:
+        headers = [self._header] if self._header else []
+        return _KEPT.pack((self._enabled, self._status, headers, self.image_to_activate_info))
+
+    def restore(self, snapshot: Data) -> None:
+        self._enabled, self._status, headers, self.image_to_activate_info = _KEPT.unpack(snapshot)
+        self._header = headers[0] if headers else None
+
+    @property
+    def _count(self) -> int:
+        return -(-self._header.image_size // BLOCK_SIZE) if self._header else 0
 
     @property
     def _awaits_reboot(self) -> bool:
         return self._status is Status.IMAGE_ACTIVATION_SUCCESSFUL and self._header is not None
 
     def _hold(self, header: ImageHeader | None) -> None:
-        count = -(-header.image_size // BLOCK_SIZE) if header else 0
         self._header = header
-        self._blocks: list[bytes | None] = [None] * count
+        self.records.clear()
         self.image_to_activate_info = ()
 
     def _enter(self, status: Status) -> None:
@@ -154,10 +189,15 @@ class ImageTransfer(CosemObject):
             raise Refusal(ActionResult.TEMPORARY_FAILURE)
 
     def _verify(self, header: ImageHeader) -> bool:
-        if missing := self._blocks.count(None):
+        sound = self._is_sound(header)
+        self._report(Event.FIRMWARE_VERIFIED if sound else Event.FIRMWARE_VERIFICATION_FAILED)
+        return sound
+
+    def _is_sound(self, header: ImageHeader) -> bool:
+        if missing := self._count - len(self.records):
             log.warning("verification failed: %d blocks are missing", missing)
             return False
-        image = b"".join(filter(None, self._blocks))
+        image = b"".join(self.records[number] for number in range(self._count))
         digest = image[-DIGEST_SIZE:]
         if hashlib.sha256(memoryview(image)[:-DIGEST_SIZE]).digest() != digest:
             log.warning("verification failed: the image does not end in its payload's SHA-256")

@@ -1,11 +1,30 @@
 """The 12-byte COSEM date-time, in which any field may be left unspecified."""
 
+import calendar
 import struct
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
+from itertools import takewhile
+from typing import NamedTuple
+
+LAST_DAY, SECOND_LAST_DAY = 0xFE, 0xFD
+"""The wildcards of `day_of_month`."""
 
 _LAYOUT = struct.Struct(">HBBBBBBBhB")
 _UNSPECIFIED = (0xFFFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, -0x8000, 0xFF)
+
+
+class Span(NamedTuple):
+    """From `first` to `last`, both included. Without a zone, it is in a moment's own local time."""
+
+    first: datetime
+    last: datetime
+
+    def starts_by(self, moment: datetime) -> bool:
+        return _in_order(self.first, moment)
+
+    def lasts_until(self, moment: datetime) -> bool:
+        return _in_order(moment, self.last)
 
 
 @dataclass(frozen=True)
@@ -31,7 +50,7 @@ class DateTime:
         return cls(*(None if value == blank else value for value, blank in fields))
 
     def encode(self) -> bytes:
-        fields = zip(astuple(self), _UNSPECIFIED, strict=True)
+        fields = zip(vars(self).values(), _UNSPECIFIED, strict=True)
         return _LAYOUT.pack(*(blank if value is None else value for value, blank in fields))
 
     @classmethod
@@ -68,8 +87,33 @@ class DateTime:
             self.minute,
             self.second or 0,
             (self.hundredths or 0) * 10_000,
-            local_zone if self.deviation is None else timezone(timedelta(minutes=-self.deviation)),
+            self.zone or local_zone,
         )
+
+    @property
+    def zone(self) -> timezone | None:
+        """`ValueError` for a deviation of a day or more."""
+        return None if self.deviation is None else timezone(timedelta(minutes=-self.deviation))
+
+    def span(self) -> Span:
+        """All that it covers as the end of a range: without seconds a minute, and so on up.
+
+        Weekday and status play no part. `ValueError` if it names no single stretch of time.
+        """
+        fields = (self.year, self.month, self.day_of_month, self.hour, self.minute, self.second)
+        given = [field or 0 for field in takewhile(lambda field: field is not None, fields)]
+        if any(field is not None for field in fields[len(given) :]):
+            raise ValueError("the date-time names no single stretch of time")
+        if not given:
+            return Span(datetime.min, datetime.max)
+        days = calendar.monthrange(given[0], given[1] if given[1:] else 12)[1]
+        if self.day_of_month in (LAST_DAY, SECOND_LAST_DAY):
+            given[2] = days - (self.day_of_month == SECOND_LAST_DAY)
+        if self.second is not None and self.hundredths is not None:
+            given.append(self.hundredths)
+        first = _moment([*given, *(1, 1, 1, 0, 0, 0, 0)[len(given) :]], self.zone)
+        last = _moment([*given, *(1, 12, days, 23, 59, 59, 99)[len(given) :]], self.zone)
+        return Span(first, last + timedelta(microseconds=9_999))
 
     def __str__(self) -> str:
         """ISO 8601. If it names no single moment, `*` stands for each unspecified field."""
@@ -78,3 +122,14 @@ class DateTime:
         except ValueError:
             fields = (self.year, self.month, self.day_of_month, self.hour, self.minute, self.second)
             return "{}-{}-{}T{}:{}:{}".format(*("*" if x is None else f"{x:02}" for x in fields))
+
+
+def _moment(fields: list[int], zone: tzinfo | None) -> datetime:
+    year, month, day, hour, minute, second, hundredths = fields
+    return datetime(year, month, day, hour, minute, second, hundredths * 10_000, zone)
+
+
+def _in_order(earlier: datetime, later: datetime) -> bool:
+    if earlier.tzinfo and later.tzinfo:
+        return earlier <= later
+    return earlier.replace(tzinfo=None) <= later.replace(tzinfo=None)

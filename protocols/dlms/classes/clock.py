@@ -1,5 +1,6 @@
 """The Clock class."""
 
+from enum import IntFlag
 from typing import NamedTuple
 
 from protocols.dlms.codes import Code
@@ -25,11 +26,21 @@ class ClockBase(Code):
     RADIO_CONTROLLED = 5
 
 
+class ClockStatus(IntFlag):
+    INVALID_VALUE = 0x01
+    DOUBTFUL_VALUE = 0x02
+    DIFFERENT_CLOCK_BASE = 0x04
+    INVALID_CLOCK_STATUS = 0x08
+    DAYLIGHT_SAVING_ACTIVE = 0x80
+
+
 class PresetTime(NamedTuple):
     preset_time: DateTime
     validity_interval_start: DateTime
     validity_interval_end: DateTime
 
+
+PRESET_TIME = Structure(PresetTime, (DATE_TIME,) * 3)
 
 CLOCK = InterfaceClass(
     "Clock",
@@ -50,7 +61,7 @@ CLOCK = InterfaceClass(
         Method(2, "adjust_to_measuring_period", INTEGER),
         Method(3, "adjust_to_minute", INTEGER),
         Method(4, "adjust_to_preset_time", INTEGER),
-        Method(5, "preset_adjusting_time", Structure(PresetTime, (DATE_TIME,) * 3)),
+        Method(5, "preset_adjusting_time", PRESET_TIME),
         Method(6, "shift_time", LONG),
     ),
     first_method_offset=0x60,

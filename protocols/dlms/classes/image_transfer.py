@@ -43,9 +43,9 @@ class ImageInfo(NamedTuple):
     signature: bytes
 
 
-_IMAGE_HEADER = Structure(ImageHeader, (OCTET_STRING, DOUBLE_LONG_UNSIGNED))
+IMAGE_HEADER = Structure(ImageHeader, (OCTET_STRING, DOUBLE_LONG_UNSIGNED))
 _IMAGE_BLOCK = Structure(ImageBlock, (DOUBLE_LONG_UNSIGNED, OCTET_STRING))
-_IMAGE_INFO = Structure(ImageInfo, (DOUBLE_LONG_UNSIGNED, OCTET_STRING, OCTET_STRING))
+IMAGE_INFO = Structure(ImageInfo, (DOUBLE_LONG_UNSIGNED, OCTET_STRING, OCTET_STRING))
 
 IMAGE_TRANSFER = InterfaceClass(
     "Image transfer",
@@ -57,10 +57,10 @@ IMAGE_TRANSFER = InterfaceClass(
         Attribute(4, "image_first_not_transferred_block_number", DOUBLE_LONG_UNSIGNED),
         Attribute(5, "image_transfer_enabled", BOOLEAN, Access.READ_WRITE),
         Attribute(6, "image_transfer_status", Enumeration(ImageTransferStatus)),
-        Attribute(7, "image_to_activate_info", Array(_IMAGE_INFO)),
+        Attribute(7, "image_to_activate_info", Array(IMAGE_INFO)),
     ),
     methods=(
-        Method(1, "image_transfer_initiate", _IMAGE_HEADER),
+        Method(1, "image_transfer_initiate", IMAGE_HEADER),
         Method(2, "image_block_transfer", _IMAGE_BLOCK),
         Method(3, "image_verify", INTEGER),
         Method(4, "image_activate", INTEGER),

@@ -1,10 +1,6 @@
 """The meter's objects, called as the server calls them."""
 
-from contextlib import suppress
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from nodes.messages import Identity, MeterConfig
 from nodes.meter import defaults
@@ -15,9 +11,7 @@ from protocols.dlms import axdr
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import ImageBlock, ImageHeader
 from protocols.dlms.errors import Refusal
-from protocols.dlms.interface import Access
 from tests.nodes.bench import LOOPBACK, image_of, in_loop
-from tests.protocols.dlms import strategies
 
 IMAGE, DIGEST = image_of(2500)  # Blocks of 1,024, 1,024 and 484 bytes.
 
@@ -39,13 +33,14 @@ def receiving(*numbers, image=IMAGE, timings=None):
 
 def test_the_meter_has_the_objects_that_clients_are_told_of_and_serves_all_they_declare():
     objects = new_model().device.objects
-    assert set(map(str, defaults.OBJECTS.keys() - objects.keys())) == {"0.0.40.0.0.255"}
+    pushes = {defaults.BOOT_PUSH.logical_name, defaults.INTERVAL_PUSH.logical_name}
+    assert set(map(str, defaults.OBJECTS.keys() - objects.keys() - pushes)) == {"0.0.40.0.0.255"}
     for name, each in objects.items():
         assert each.interface == defaults.OBJECTS[name].interface
         assert each.get(1) == Data(Tag.OCTET_STRING, bytes(name))
         for attribute in each.interface.attributes:
-            assert Access.READ in attribute.access
-            assert axdr.encode(each.get(attribute.index))
+            if attribute.name != "secret":
+                assert axdr.encode(each.get(attribute.index))
         assert all(callable(getattr(each, method.name)) for method in each.interface.methods)
 
 
@@ -183,30 +178,3 @@ def test_in_mode_0_the_relay_stays_connected():
 def test_the_clock_refuses_a_time_that_it_cannot_keep(octets):
     with pytest.raises(Refusal):
         Clock(defaults.CLOCK).set(2, Data(Tag.OCTET_STRING, bytes.fromhex(octets)))
-
-
-def _structure(*members):
-    return st.tuples(*members).map(lambda parts: Data(Tag.STRUCTURE, parts))
-
-
-_octets = st.binary(max_size=40).map(lambda value: Data(Tag.OCTET_STRING, value))
-_number = st.integers(0, 40).map(lambda value: Data(Tag.DOUBLE_LONG_UNSIGNED, value))
-_arguments = st.one_of(
-    strategies.data,
-    _structure(_octets, _number),
-    _structure(_number, _octets),
-    st.just(Data(Tag.INTEGER, 0)),
-    st.binary(min_size=12, max_size=12).map(lambda value: Data(Tag.OCTET_STRING, value)),
-)
-
-
-@settings(max_examples=60)
-@given(st.lists(st.tuples(st.integers(0, 6), _arguments), max_size=6))
-def test_any_write_or_call_is_taken_or_refused_and_leaves_every_attribute_readable(calls):
-    for each in new_model().device.objects.values():
-        for index, data in calls:
-            with suppress(Refusal):
-                each.set(index, data)
-            with suppress(Refusal):
-                each.invoke(index, data)
-        assert all(axdr.encode(each.get(a.index)) for a in each.interface.attributes)

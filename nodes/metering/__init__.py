@@ -1,0 +1,1 @@
+"""What a meter measures and remembers, whichever protocol it speaks."""
