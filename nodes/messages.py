@@ -97,7 +97,11 @@ class MeterConfig:
 
 @dataclass(frozen=True)
 class HesConfig:
+    """It listens for pushes, over TCP and UDP, if there are `pushing_meters`."""
+
     identity: Identity
+    pushing_meters: tuple["Target", ...] = ()
+    push_port: int = 4059
 
 
 @dataclass(frozen=True)
@@ -233,6 +237,21 @@ class Outcome:
     value: str = ""
     error: str = ""
     table: Table | None = None
+
+
+@dataclass(frozen=True)
+class Push:
+    """A notification that reached the HES. `error` says why it was refused, if it was.
+
+    `kind` is `boot`, `interval` or `other`. `sent` is the time by the meter's own clock.
+    """
+
+    meter: str
+    received_at: float
+    kind: str = ""
+    sent: str = ""
+    values: str = ""
+    error: str = ""
 
 
 @dataclass(frozen=True)

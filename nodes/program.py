@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nodes.messages import Identity, Inventory, Job, Outcome, Progress
+from nodes.messages import Identity, Inventory, Job, Outcome, Progress, Push
 
 Report = Callable[[Progress | Outcome], None]
 
@@ -19,6 +19,8 @@ class Program:
 
     def __init__(self, identity: Identity) -> None:
         self.identity = identity
+        # Whoever holds the node sets this before `start`.
+        self.on_push: Callable[[Push], None] = lambda _: None
 
     async def start(self) -> None:
         """Return once the node listens."""
