@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+INTERRUPTED = 130
+
 
 class MeternetError(Exception):
     """The run could not go on."""

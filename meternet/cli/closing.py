@@ -8,7 +8,13 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from meternet.cli.console import plural, printable
-from meternet.results.records import NODE_LATENESS_LIMIT_S, STALL_LIMIT_S, Fidelity, RunResult
+from meternet.results.records import (
+    NODE_LATENESS_LIMIT_S,
+    STALL_LIMIT_S,
+    Fidelity,
+    PushTotals,
+    RunResult,
+)
 
 
 def print_closing(console: Console, run: RunResult, folder: Path) -> None:
@@ -22,6 +28,8 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
         console.print(printable(failure), style="red")
     if run.steps_not_run:
         console.print(printable(f"Not run: {', '.join(run.steps_not_run)}"))
+    if run.pushes:
+        console.print(_pushes(run.pushes))
     if run.fidelity:
         console.print(_fidelity(run.fidelity))
     verdict = "INTERRUPTED" if run.interrupted else "PASSED" if run.passed else "FAILED"
@@ -64,6 +72,16 @@ def _links(run: RunResult) -> Table:
         share = f"{link.dropped / link.packets:.1%}" if link.packets else ""
         table.add_row(name, f"{link.packets:,}", f"{link.bytes:,}", f"{link.dropped:,}", share)
     return table
+
+
+def _pushes(pushes: PushTotals) -> Text:
+    line = f"Pushes: {pushes.received:,} received"
+    if pushes.refused:
+        line += f", {pushes.refused:,} refused"
+    if pushes.registering:
+        line += f"; {pushes.registered:,} of {plural(pushes.registering, 'meter')} registered"
+    short = pushes.refused or pushes.registered < pushes.registering
+    return Text(f"{line}.", "yellow" if short else "")
 
 
 def _fidelity(fidelity: Fidelity) -> Text:

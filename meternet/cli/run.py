@@ -8,11 +8,10 @@ from pathlib import Path
 from meternet.cli.closing import print_closing
 from meternet.cli.console import console
 from meternet.cli.progress import Display
+from meternet.errors import INTERRUPTED
 from meternet.results.records import RunResult
 from meternet.run.runner import Run
 from meternet.spec.load import load_scenario
-
-INTERRUPTED = 130
 
 
 def run_scenario(scenario: str, out: Path | None, seed: int | None, settings: list[str]) -> int:

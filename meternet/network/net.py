@@ -27,13 +27,13 @@ from meternet.network.messages import (
 from meternet.network.node import SandboxHost
 from meternet.network.sandbox import SERVER, Death, Sandbox, reserve_descriptors
 from meternet.spec.network_plan import NetworkPlan
-from nodes.messages import Job, Outcome, Progress
+from nodes.messages import Job, Outcome, Progress, Push
 
 # These run from the last answer, so a large network on a slow machine has all the time it needs.
 _START_SILENCE_S = 60
 _REPORT_SILENCE_S = 10
 
-News = Progress | Outcome | Death
+News = Progress | Outcome | Push | Death
 
 
 class PlannedTopo(Topo):
@@ -48,7 +48,7 @@ class PlannedTopo(Topo):
 class Network(Mininet):
     """Make it inside an event loop; then `claim()`, `boot()`, and at last `stop()`.
 
-    `tell` is called with what nodes report about jobs, and with the death of any process.
+    `tell` is called with what nodes report of jobs and pushes, and with any process's death.
     """
 
     def __init__(self, plan: NetworkPlan, seed: int, tell: Callable[[News], None]) -> None:
@@ -62,7 +62,7 @@ class Network(Mininet):
             intf=TunIntf,
             controller=None,
         )
-        self.plan, self._seed, self._tell = plan, seed, tell
+        self.plan, self.seed, self._tell = plan, seed, tell
         self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
         self._alive: set[str] = set()
         self._commands: dict[int, tuple[str, asyncio.Future[CommandOutput | None]]] = {}
@@ -79,7 +79,7 @@ class Network(Mininet):
 
     async def boot(self, logs: Path, captures: Path) -> None:
         """Start the engine and the nodes, and return when every node listens."""
-        setups = {ENGINE: wiring.engine_setup(self.plan, self._seed, captures)}
+        setups = {ENGINE: wiring.engine_setup(self.plan, self.seed, captures)}
         setups |= {host.name: host.node_setup for host in self.hosts}
         for name, setup in setups.items():
             await self._sandbox.spawn(name, setup, logs / f"{name}.log")
@@ -160,7 +160,7 @@ class Network(Mininet):
         if isinstance(message, Failed) and self._booted:
             message = Death(name, f"stopped: {message.reason}")
         match message:
-            case Progress() | Outcome():
+            case Progress() | Outcome() | Push():
                 self._tell(message)
             case CommandOutput():
                 if waiting := self._commands.pop(message.id, None):

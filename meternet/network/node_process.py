@@ -51,6 +51,7 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     plugs.close()
 
     program = PROGRAMS[type(setup.config)](setup.config)
+    program.on_push = channel.send
     await program.start()
     log.info("%s is up at %s", identity.name, identity.address)
     channel.send(Ready(pid))

@@ -8,8 +8,9 @@ from pathlib import Path
 from meternet.network.link_model import Shape
 from meternet.network.messages import Device, EngineSetup, LinkSetup, NodeSetup, SandboxSetup
 from meternet.spec import topology
+from meternet.spec.meter_plan import meter_config, secrets_of
 from meternet.spec.network_plan import NetworkPlan, PlannedNode
-from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity, MeterConfig
+from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity, Target
 
 # The kernel allows 15 characters, and uses some names itself.
 _UNFIT_FOR_A_DEVICE = re.compile(
@@ -25,7 +26,7 @@ def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
 
 def node_setup(plan: NetworkPlan, node: PlannedNode, seed: int) -> NodeSetup:
     return NodeSetup(
-        config=_config(node, seed),
+        config=_config(plan, node, seed),
         devices=_devices(plan, node.name),
         forwards=node.spec.kind == "ap",
         congestion_control=plan.congestion_control,
@@ -48,15 +49,30 @@ def engine_setup(plan: NetworkPlan, seed: int, captures: Path) -> EngineSetup:
     )
 
 
-def _config(node: PlannedNode, seed: int) -> Config:
+def target(node: PlannedNode, seed: int) -> Target:
+    """A meter as the HES knows it."""
+    assert isinstance(node.spec, topology.Meter)
+    return Target(
+        node.name,
+        node.address,
+        node.spec.security,
+        transport=node.spec.transport,
+        secrets=secrets_of(node.spec, seed, node.name),
+    )
+
+
+def _config(plan: NetworkPlan, node: PlannedNode, seed: int) -> Config:
     identity = Identity(node.name, node.number, node.address, seed)
     match node.spec:
         case topology.Hes():
-            return HesConfig(identity)
+            return HesConfig(
+                identity, tuple(target(meter, seed) for meter in plan.pushing_meters())
+            )
         case topology.Ap():
             return ApConfig(identity)
-        case topology.Meter(security=security):
-            return MeterConfig(identity, security)
+        case topology.Meter(pushes=pushes):
+            push_to = (plan.hes.address, HesConfig.push_port) if pushes else None
+            return meter_config(node.spec, identity, node.extension, push_to)
         case topology.Host(command=command):
             return HostConfig(identity, topology.argv(command) if command else None)
 

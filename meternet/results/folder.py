@@ -12,15 +12,21 @@ from pathlib import Path
 import yaml
 
 from meternet.errors import BadInput
+from meternet.network.wiring import target
 from meternet.results import tables
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
 from meternet.spec.load import Plan
+from nodes.messages import Push, Secrets
 
 _CONTENTS = (
     "logs",
     "capture",
     "images",
+    "extensions",
+    "profiles",
+    "keys.csv",
+    "pushes.csv",
     "scenario.yaml",
     "operations.csv",
     "inventory.csv",
@@ -65,13 +71,20 @@ class RunFolder:
         for step, written in zip(plan.steps, scenario["steps"], strict=True):
             written["name"] = step.name
             if step.image_file:
-                copy = Path("images", f"step-{step.number}.bin")
-                (self.path / copy.parent).mkdir(exist_ok=True)
-                (self.path / copy).write_bytes(step.image_file)
-                written["firmware_push"]["file"] = str(copy)
+                copy = self._keep(f"images/step-{step.number}.bin", step.image_file)
+                written["firmware_push"]["file"] = copy
+        for group, members in plan.network.groups.items():
+            if extension := plan.network.nodes[members[0]].extension:
+                copy = self._keep(f"extensions/{group}.py", extension.source)
+                scenario["topology"]["nodes"][group]["extension"] = copy
         scenario["steps"] = [{"name": step["name"]} | step for step in scenario["steps"]]
         (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
         self._append("operations.csv", [tables.OPERATIONS_HEADER])
+        if plan.network.pushing_meters():
+            self._append("pushes.csv", [tables.PUSHES_HEADER])
+        meters = [target(node, plan.scenario.seed) for node in plan.network.of_kind("meter")]
+        if any(meter.secrets != Secrets() for meter in meters):
+            self._append("keys.csv", [tables.KEYS_HEADER, *map(tables.keys_row, meters)])
         self._reserve.write_bytes(bytes(_RESERVE_BYTES + _ROW_BYTES * 2 * len(plan.network.nodes)))
 
     def free_reserve(self) -> None:
@@ -81,6 +94,14 @@ class RunFolder:
     def add(self, step: StepResult) -> None:
         self._append("operations.csv", tables.operation_rows(step))
 
+    def add_profiles(self, number: int, step: StepResult) -> None:
+        if any(operation.table for operation in step.operations):
+            (self.path / "profiles").mkdir(exist_ok=True)
+            self._append(f"profiles/step-{number}.csv", tables.profile_rows(step))
+
+    def add_push(self, push: Push, origin: float) -> None:
+        self._append("pushes.csv", [tables.push_row(push, origin)])
+
     def finish(self, run: RunResult) -> None:
         self.free_reserve()
         self._append("inventory.csv", [tables.INVENTORY_HEADER])
@@ -89,6 +110,12 @@ class RunFolder:
         draft = self.path / ".summary.json"
         draft.write_text(json.dumps(summarise(run), indent=2) + "\n")
         draft.rename(self.path / "summary.json")
+
+    def _keep(self, name: str, content: bytes) -> str:
+        """Copy a file that the scenario names into the folder."""
+        (self.path / name).parent.mkdir(exist_ok=True)
+        (self.path / name).write_bytes(content)
+        return name
 
     def _append(self, name: str, rows: Iterable[tuple[str, ...]]) -> None:
         with (self.path / name).open("a", newline="", encoding="utf-8") as file:

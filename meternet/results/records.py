@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from meternet.network.messages import CommandOutput, LinkTotals
-from nodes.messages import Inventory
+from nodes.messages import Inventory, Table
 
 LATENESS_LIMIT_S = 0.010
 STALL_LIMIT_S = 0.200
@@ -23,6 +23,7 @@ class OperationResult:
     value: str = ""
     error: str = ""
     output: CommandOutput | None = None
+    table: Table | None = None
 
     @property
     def ok(self) -> bool:
@@ -68,6 +69,9 @@ class StepResult:
     def latency_s(self) -> Latency | None:
         return Latency.of(self.operations)
 
+    def without_tables(self) -> "StepResult":
+        return replace(self, operations=tuple(replace(o, table=None) for o in self.operations))
+
 
 @dataclass(frozen=True)
 class Fidelity:
@@ -86,6 +90,16 @@ class Fidelity:
             and self.node_lateness_p99_s <= NODE_LATENESS_LIMIT_S
             and not self.overflowed_packets
         )
+
+
+@dataclass(frozen=True)
+class PushTotals:
+    """`registered` meters were heard from, of the `registering` that were set to register."""
+
+    received: int
+    refused: int
+    registered: int
+    registering: int
 
 
 @dataclass(frozen=True)
@@ -114,6 +128,7 @@ class RunResult:
     fidelity: Fidelity | None
     problems: tuple[str, ...]
     interrupted: bool
+    pushes: PushTotals | None = None
 
     @property
     def passed(self) -> bool:

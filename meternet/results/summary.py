@@ -21,6 +21,7 @@ def summarise(run: RunResult) -> dict[str, Any]:
         "steps": [_step(step) for step in run.steps],
         "steps_not_run": run.steps_not_run,
         "links": {name: asdict(totals) for name, totals in run.links.items()},
+        "pushes": run.pushes and asdict(run.pushes),
         "fidelity": _fidelity(run.fidelity),
     }
 

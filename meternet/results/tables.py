@@ -1,46 +1,81 @@
-"""The rows of `operations.csv` and `inventory.csv`."""
+"""The rows of a run's CSV files."""
 
 import re
 from collections.abc import Iterator
 
 from meternet.results.records import NodeResult, StepResult
-from nodes.messages import Inventory
+from nodes.messages import Inventory, Push, Target
 
 OPERATIONS_HEADER = ("step", "target", "ok", "started_s", "latency_s", "attempts", "value", "error")
 INVENTORY_HEADER = ("node", "kind", "address", "firmware_version", "image_sha256", "relay")
+PUSHES_HEADER = ("received_s", "meter", "ok", "kind", "sent", "values", "error")
+KEYS_HEADER = ("node", "address", "encryption_key", "authentication_key", "master_key", "password")
 MAX_CELL_CHARACTERS = 100_000  # common readers, Python's among them, stop at 131,072
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_QUANTITY = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?( [A-Za-z%°]{1,4})?")
 
 
 def operation_rows(step: StepResult) -> Iterator[tuple[str, ...]]:
     for operation in step.operations:
         yield (
-            _text(step.name),
+            cell(step.name),
             operation.target,
             "true" if operation.ok else "false",
             _seconds(operation.started_s),
             _seconds(operation.latency_s),
             str(operation.attempts),
-            _text(operation.value),
-            _text(operation.error),
+            cell(operation.value),
+            cell(operation.error),
         )
 
 
 def inventory_row(node: NodeResult) -> tuple[str, ...]:
     told = node.inventory or Inventory(address="")
-    version = _text(told.firmware_version)
+    version = cell(told.firmware_version)
     return node.name, node.kind, told.address, version, told.image_sha256, told.relay
+
+
+def profile_rows(step: StepResult) -> Iterator[tuple[str, ...]]:
+    """A header, then each target's rows. A column that a target does not have stays empty."""
+    tables = {o.target: o.table for o in step.operations if o.table}
+    layouts = {table.headings: _numbered(table.headings) for table in tables.values()}
+    columns = list(dict.fromkeys(column for layout in layouts.values() for column in layout))
+    yield "target", *(cell(heading) for heading, _ in columns)
+    for target, table in tables.items():
+        for row in table.rows:
+            cells = dict(zip(layouts[table.headings], row, strict=True))
+            yield target, *(cell(cells.get(column, "")) for column in columns)
+
+
+def push_row(push: Push, origin: float) -> tuple[str, ...]:
+    told = map(cell, (push.kind, push.sent, push.values, push.error))
+    return _seconds(push.received_at - origin), push.meter, "false" if push.error else "true", *told
+
+
+def keys_row(meter: Target) -> tuple[str, ...]:
+    secrets = meter.secrets
+    keys = secrets.encryption_key, secrets.authentication_key, secrets.master_key
+    return (
+        meter.name,
+        meter.address,
+        *(key.hex().upper() for key in keys),
+        secrets.password.decode(),
+    )
+
+
+def _numbered(headings: tuple[str, ...]) -> list[tuple[str, int]]:
+    """A profile may capture one thing twice."""
+    return [(heading, headings[:index].count(heading)) for index, heading in enumerate(headings)]
 
 
 def _seconds(seconds: float | None) -> str:
     return "" if seconds is None else f"{seconds:.6f}"
 
 
-def _text(text: str) -> str:
+def cell(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
     if len(text) > MAX_CELL_CHARACTERS:
         text = text[:MAX_CELL_CHARACTERS] + "[cut]"
     text = text.replace("\0", "\\0")
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    return f"'{text}" if _FORMULA.match(text) and not _QUANTITY.fullmatch(text) else text

@@ -1,10 +1,9 @@
 """The steps that the HES carries out on meters."""
 
 from meternet.network.net import Network
+from meternet.network.wiring import target
 from meternet.run.tally import Tally
-from meternet.spec.network_plan import PlannedNode
-from meternet.spec.topology import Meter
-from nodes.messages import Job, Operation, Target
+from nodes.messages import Job, Operation
 
 
 async def carry_out(operation: Operation, network: Network, tally: Tally) -> None:
@@ -12,16 +11,11 @@ async def carry_out(operation: Operation, network: Network, tally: Tally) -> Non
     job = Job(
         id=step.number,
         operation=operation,
-        targets=tuple(_target(network.plan.nodes[name]) for name in step.targets),
+        targets=tuple(target(network.plan.nodes[name], network.seed) for name in step.targets),
         timeout_s=step.timeout_s,
         response_timeout_s=step.response_timeout_s,
         retries=step.spec.retries,
         concurrency=step.concurrency,
     )
-    network.assign(network.plan.of_kind("hes")[0].name, job)
+    network.assign(network.plan.hes.name, job)
     await tally.complete.wait()
-
-
-def _target(node: PlannedNode) -> Target:
-    assert isinstance(node.spec, Meter)
-    return Target(node.name, node.address, node.spec.security)

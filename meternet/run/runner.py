@@ -13,10 +13,11 @@ from meternet.results.folder import RunFolder
 from meternet.results.records import Fidelity, NodeResult, RunResult, StepResult
 from meternet.run import commands, jobs
 from meternet.run.observer import Observer
+from meternet.run.pushes import PushCount
 from meternet.run.tally import Tally
 from meternet.spec.load import Plan
 from meternet.spec.step_plan import Execute, PlannedStep, Wait
-from nodes.messages import Progress
+from nodes.messages import Progress, Push
 
 # Without any other kind of node, or the engine, the rest of a run would measure nothing real.
 _DISPENSABLE = ("meter", "host")
@@ -37,7 +38,9 @@ class Run:
         self._interrupted = False
         self._startup_s: float | None = None
         self._duration_s = 0.0
+        self._origin = began_at  # until the first step starts
         self._lateness = Lateness()
+        self._pushes = PushCount(plan.network)
 
     async def carry_out(self) -> RunResult:
         """Run every step. Once the network has been claimed, results are written whatever comes."""
@@ -85,7 +88,7 @@ class Run:
         await network.boot(folder.logs, folder.captures)
         self._startup_s = time.monotonic() - self._began_at
         self._observer.network_started(len(network), self._startup_s)
-        origin = time.monotonic()
+        self._origin = origin = time.monotonic()
         for step in self._plan.steps:
             self._observer.step_started(step)
             self._tally = tally = Tally(step, origin, self._observer)
@@ -99,19 +102,34 @@ class Run:
                 raise
             finally:
                 self._tally = None
-                self._steps.append(result := tally.result(cut_short_by))
+                result = tally.result(cut_short_by)
+                self._steps.append(result.without_tables())
                 self._duration_s = time.monotonic() - origin
                 self._observer.step_finished(result)
                 folder.add(result)
+                folder.add_profiles(step.number, result)
 
     def _hear(self, news: News) -> None:
         if isinstance(news, Death):
             self._mourn(news)
+        elif isinstance(news, Push):
+            self._record(news)
         elif self._tally and self._tally.step.number == news.job:
             if isinstance(news, Progress):
                 self._tally.progress(news)
             else:
                 self._tally.finish(news)
+
+    def _record(self, push: Push) -> None:
+        if not self.folder or self.result:
+            return
+        try:
+            self.folder.add_push(push, self._origin)
+        except OSError as error:
+            if not self._stopped_by:
+                self._problems.append(f"cannot write pushes.csv: {error.strerror}")
+                self._stop(self._problems[-1])
+        self._pushes.add(push)
 
     def _mourn(self, death: Death) -> None:
         self._problems.append(str(death))
@@ -154,6 +172,7 @@ class Run:
             fidelity=fidelity,
             problems=tuple(self._problems),
             interrupted=self._interrupted,
+            pushes=self._pushes.totals(),
         )
 
 

@@ -35,6 +35,7 @@ class Tally:
             value=outcome.value,
             error=outcome.error,
             output=output,
+            table=outcome.table,
         )
         self._observer.operation_finished(operation)
         if len(self._finished) == len(self.step.targets):

@@ -1,13 +1,14 @@
 """What a step can do, and the arguments of each action."""
 
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from meternet.spec.model import Model
 from meternet.spec.topology import Command
-from meternet.spec.units import Size
+from meternet.spec.units import Duration, Size, describe
 
 MAX_IMAGE_BYTES = 16 * 2**20
 MAX_VALUE_BYTES = 32 * 2**10
@@ -62,6 +63,57 @@ class FirmwarePush(Model):
         if self.size == 0:
             raise ValueError("size must be more than 0")
         return self
+
+
+def _moment(text: object) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text if isinstance(text, str) else "")
+    except ValueError:
+        raise ValueError(
+            f"expected a time such as 2030-01-31T12:00:00Z, not {describe(text)}"
+        ) from None
+    if moment.tzinfo is None:
+        raise ValueError(f"{text} needs a zone, such as Z or +02:00")
+    if moment.utcoffset() % timedelta(minutes=1) or not 1900 < moment.year < 9000:  # type: ignore[operator]
+        raise ValueError(f"{text} is no time that a meter can be told")
+    return moment
+
+
+Moment = Annotated[datetime, PlainValidator(_moment), PlainSerializer(datetime.isoformat)]
+Entry = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+class ReadProfile(Model):
+    profile: str = "load_profile"
+    last_s: Duration | None = Field(None, alias="last")
+    start: Moment | None = None
+    end: Moment | None = None
+    entries: Annotated[tuple[Entry, ...], Field(min_length=2, max_length=2)] | None = None
+    columns: Annotated[tuple[str, ...], Field(max_length=64)] = ()
+
+    @classmethod
+    def complete(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            data = {"profile": data} if data else {}
+        if isinstance(data, dict) and not data.keys() & {"last", "start", "end", "entries"}:
+            return {"last": "24h"} | data
+        return data
+
+    @model_validator(mode="after")
+    def _one_selection(self) -> Self:
+        if [self.last_s, self.start or self.end, self.entries].count(None) < 2:
+            raise ValueError("choose rows by only one of last, start and end, and entries")
+        if self.last_s == 0:
+            raise ValueError("last must be more than 0")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("start is after end")
+        if self.entries and (not self.entries[0] or 0 < self.entries[1] < self.entries[0]):
+            raise ValueError("entries takes [first, last], from 1; a last of 0 is the newest")
+        return self
+
+
+class SyncClock(NoArguments):
+    tolerance_s: Duration = Field(1.0, alias="tolerance")
 
 
 class Exec(Model):

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
 from itertools import islice
 
 from meternet.errors import BadInput, suggest
 from meternet.spec.document import Document, KeyPath
+from meternet.spec.meter import Meter
+from meternet.spec.meter_plan import Extension, read_extension
 from meternet.spec.routes import Routes
 from meternet.spec.topology import MAX_NODES, Link, Node, Topology
 
@@ -25,6 +28,7 @@ class PlannedNode:
     number: int
     address: str
     spec: Node
+    extension: Extension | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,13 @@ class NetworkPlan:
     def of_kind(self, kind: str) -> list[PlannedNode]:
         return [node for node in self.nodes.values() if node.spec.kind == kind]
 
+    @cached_property
+    def hes(self) -> PlannedNode:
+        return self.of_kind("hes")[0]
+
+    def pushing_meters(self) -> list[PlannedNode]:
+        return [n for n in self.nodes.values() if isinstance(n.spec, Meter) and n.spec.pushes]
+
     def members(self, name: str) -> tuple[str, ...]:
         """The nodes that a name stands for. Raises ValueError if it is unknown."""
         return _members(name, self.groups, self.nodes)
@@ -67,12 +78,16 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
         for name, spec in topology.nodes.items()
     }
     refuse(_name_problems(topology, groups))
+    refuse(_push_problems(topology))
     prefix = PREFIXES[topology.ip]
-    specs = [(name, topology.nodes[group]) for group, names in groups.items() for name in names]
-    nodes = {
-        name: PlannedNode(name, number, str(prefix[number]), spec)
-        for number, (name, spec) in enumerate(specs, 1)
-    }
+    nodes: dict[str, PlannedNode] = {}
+    for group, names in groups.items():
+        spec, extension = topology.nodes[group], None
+        if isinstance(spec, Meter):
+            spec = spec.model_copy(update={"keys": spec.keys or topology.keys})
+            extension = read_extension(spec, document, (*root, "nodes", group))
+        for number, name in enumerate(names, len(nodes) + 1):
+            nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, extension)
 
     refuse(_link_problems(topology, groups, nodes))
     links = {
@@ -144,6 +159,13 @@ def _name_problems(topology: Topology, groups: Groups) -> Problems:
     for name in topology.links:
         if (owner := links.setdefault(name.lower(), name)) != name:
             yield ("links", name), f"the name {name!r} is already taken by {owner!r}"
+
+
+def _push_problems(topology: Topology) -> Problems:
+    if all(spec.kind != "hes" for spec in topology.nodes.values()):
+        for name, spec in topology.nodes.items():
+            if isinstance(spec, Meter) and spec.pushes:
+                yield ("nodes", name), "a meter pushes to the HES, so add a node of kind hes"
 
 
 def _link_problems(

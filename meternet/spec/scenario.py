@@ -11,12 +11,28 @@ from pydantic import (
     model_validator,
 )
 
-from meternet.spec.actions import Exec, FirmwarePush, NoArguments, Read, Write
+from meternet.spec.actions import (
+    Exec,
+    FirmwarePush,
+    NoArguments,
+    Read,
+    ReadProfile,
+    SyncClock,
+    Write,
+)
 from meternet.spec.model import FormatVersion, Model
 from meternet.spec.topology import MAX_NODES, Topology
 from meternet.spec.units import DURATION, Duration, Share, TimeLimit, describe
 
-METER_ACTIONS = ("read", "write", "disconnect", "reconnect", "firmware_push")
+METER_ACTIONS = (
+    "read",
+    "write",
+    "read_profile",
+    "disconnect",
+    "reconnect",
+    "sync_clock",
+    "firmware_push",
+)
 ACTIONS = (*METER_ACTIONS, "wait", "exec")
 MAX_STEPS = 1000
 
@@ -68,14 +84,16 @@ Targets = Annotated[
 
 
 class Step(Model):
-    unsupported: ClassVar = frozenset({"read_profile", "sync_clock", "parallel"})
+    unsupported: ClassVar = frozenset({"parallel"})
 
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
 
     read: Read | None = None
     write: Write | None = None
+    read_profile: ReadProfile | None = None
     disconnect: NoArguments | None = None
     reconnect: NoArguments | None = None
+    sync_clock: SyncClock | None = None
     firmware_push: FirmwarePush | None = None
     wait: Duration | None = None
     exec: Exec | None = None

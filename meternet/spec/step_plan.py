@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from random import Random
 
@@ -12,9 +12,20 @@ from meternet.spec.document import Document, KeyPath, read_bytes
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.scenario import METER_ACTIONS, Scenario, Step
 from meternet.spec.timeouts import suitable_response_timeout_s
-from meternet.spec.topology import argv
+from meternet.spec.topology import Meter, argv
 from nodes.hes import items
-from nodes.messages import Item, Operation, PushFirmware, Read, SwitchRelay, Write
+from nodes.messages import (
+    Item,
+    Operation,
+    PushFirmware,
+    Read,
+    ReadProfile,
+    SwitchRelay,
+    SyncClock,
+    Write,
+)
+from protocols.dlms import classes
+from protocols.dlms.obis import Obis
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,9 @@ def _plan(
     return PlannedStep(
         number=index + 1,
         name=name,
-        operation=_operation(step, image_file, Random(f"{scenario.seed}/step/{index}")),
+        operation=_operation(
+            step, image_file, Random(f"{scenario.seed}/step/{index}"), network, targets
+        ),
         targets=targets,
         concurrency=concurrency,
         timeout_s=None if math.isinf(step.timeout_s) else step.timeout_s,
@@ -156,7 +169,13 @@ def _image_file(push: actions.FirmwarePush, index: int, document: Document) -> b
         raise _Refused(("firmware_push", "file"), str(error)) from None
 
 
-def _operation(step: Step, image_file: bytes | None, random: Random) -> Operation | Wait | Execute:
+def _operation(
+    step: Step,
+    image_file: bytes | None,
+    random: Random,
+    network: NetworkPlan,
+    targets: tuple[str, ...],
+) -> Operation | Wait | Execute:
     if step.wait is not None:
         return Wait(step.wait)
     if step.exec:
@@ -166,18 +185,46 @@ def _operation(step: Step, image_file: bytes | None, random: Random) -> Operatio
         digest = hashlib.sha256(payload).digest() if push.digest else b""
         return PushFirmware(push.version, payload + digest)
     if read := step.read:
-        return _checked(Read(Item(read.item, read.class_id, read.attribute)), "read")
+        return _checked(Read(_item(read, network, targets)), "read", "object")
     if write := step.write:
         value: str | bytes | None = write.value
         if value is None:
             value = bytes.fromhex(write.hex) if write.hex else random.randbytes(write.size or 0)
-        return _checked(Write(Item(write.item, write.class_id, write.attribute), value), "write")
+        return _checked(Write(_item(write, network, targets), value), "write", "object")
+    if profile := step.read_profile:
+        entries = (profile.entries[0], profile.entries[1]) if profile.entries else None
+        rows = profile.last_s, profile.start, profile.end, entries
+        return _checked(ReadProfile(profile.profile, *rows, profile.columns), "read_profile")
+    if step.sync_clock:
+        return SyncClock(step.sync_clock.tolerance_s)
     return SwitchRelay(connected=step.action == "reconnect")
 
 
-def _checked(operation: Read | Write, key: str) -> Operation:
+def _item(
+    action: actions.Read | actions.Write, network: NetworkPlan, targets: tuple[str, ...]
+) -> Item:
+    """An object that the topology declares needs no `class_id` in a step."""
+    item = Item(action.item, action.class_id, action.attribute)
+    try:
+        code = Obis.parse(action.item)
+    except ValueError:
+        return item
+    specs = (network.nodes[name].spec for name in targets)
+    declared = {
+        o.interface for s in specs if isinstance(s, Meter) for o in s.objects if o.obis == code
+    }
+    if action.class_id is not None or "register" not in declared:
+        return item
+    if len(declared) > 1:
+        raise _Refused(
+            ("targets",), f"{code} is a register in only some targets; use a step for each group"
+        )
+    return replace(item, class_id=classes.REGISTER.class_id)
+
+
+def _checked(operation: Read | Write | ReadProfile, *path: str) -> Operation:
     try:
         items.check(operation)
     except ValueError as error:
-        raise _Refused((key, "object"), str(error)) from None
+        raise _Refused(path, str(error)) from None
     return operation

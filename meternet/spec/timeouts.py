@@ -16,7 +16,7 @@ def suitable_response_timeout_s(
     network: NetworkPlan, targets: Sequence[str], concurrency: int
 ) -> float:
     """Enough for the slowest target, when every meter that shares a link with it is also busy."""
-    hes = network.of_kind("hes")[0].name
+    hes = network.hes.name
     paths = [list(network.routes.path(hes, target)) for target in targets]
     sharing = Counter(pair for path in paths for pair in path)
 

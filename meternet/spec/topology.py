@@ -17,11 +17,13 @@ from pydantic import (
     model_validator,
 )
 
+from meternet.spec.meter import KeyChoice
+from meternet.spec.meter import Meter as Meter
 from meternet.spec.model import FormatVersion, Model, choice
+from meternet.spec.node import MAX_NODES as MAX_NODES
+from meternet.spec.node import NodeModel
 from meternet.spec.units import SIZE, Duration, RateLimit, Share, Size, describe
-from nodes.messages import Security
 
-MAX_NODES = 10_000
 MAX_QUEUE_PACKETS = 100_000
 _MOST_BARE_PACKETS = 1000  # above this, a bare number is as likely to be meant as bytes
 
@@ -54,32 +56,16 @@ def argv(command: str | tuple[str, ...]) -> tuple[str, ...]:
     return ("/bin/sh", "-c", command) if isinstance(command, str) else command
 
 
-class _Node(Model):
-    kind: str
-    count: Annotated[int, Field(ge=1, le=MAX_NODES)] | None = None
-
-
-class Hes(_Node):
+class Hes(NodeModel):
     kind: Literal["hes"]
 
 
-class Ap(_Node):
+class Ap(NodeModel):
     kind: Literal["ap"]
     mode: Annotated[str, choice("router", unsupported=("store-and-forward", "hybrid"))] = "router"
 
 
-class Meter(_Node):
-    unsupported: ClassVar = frozenset({"keys"})
-
-    kind: Literal["meter"]
-    protocol: Annotated[str, choice("dlms", unsupported=("iec62056-21", "c12.18", "c12.22"))] = (
-        "dlms"
-    )
-    transport: Annotated[str, choice("tcp", unsupported=("udp", "hdlc", "serial"))] = "tcp"
-    security: Annotated[Security, choice("none", "lls", "hls-gmac")] = "hls-gmac"
-
-
-class Host(_Node):
+class Host(NodeModel):
     kind: Literal["host"]
     command: Command | None = None
 
@@ -154,11 +140,10 @@ _THAWED = WrapSerializer(lambda mapping, serialize: serialize(dict(mapping)))
 
 
 class Topology(Model):
-    unsupported: ClassVar = frozenset({"keys"})
-
     version: FormatVersion = 1
     ip: Annotated[Literal["v6", "v4"], choice("v6", "v4")] = "v6"
     shaper: Annotated[str, choice("engine", unsupported=("netem",))] = "engine"
     congestion_control: Annotated[str, Field(pattern=r"^[a-z0-9_]{1,15}$")] = "reno"
+    keys: KeyChoice = "shared"
     nodes: Annotated[Mapping[Name, Node], Field(min_length=1), _FROZEN, _THAWED]
     links: Annotated[Mapping[Name, Link], _FROZEN, _THAWED] = Field({}, validate_default=True)

@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator
 
-_QUANTITY = re.compile(r"(-?(?:[0-9]{1,15}(?:\.[0-9]{0,30})?|\.[0-9]{1,30}))\s*([A-Za-zµ%/]*)")
+_QUANTITY = re.compile(r"([-+]?(?:[0-9]{1,15}(?:\.[0-9]{0,30})?|\.[0-9]{1,30}))\s*([A-Za-zµ%/]*)")
 UNLIMITED = "unlimited"
 
 
@@ -42,7 +42,7 @@ class Dimension:
     def format(self, value: float) -> str:
         """Text that `parse` reads back as the same value."""
         exact = Decimal(repr(value))
-        fitting = [unit for unit in self.written if exact >= self.units[unit]]
+        fitting = [unit for unit in self.written if abs(exact) >= self.units[unit]]
         unit = fitting[-1] if fitting else self.written[0]
         return f"{(exact / self.units[unit]).normalize():f}{unit}"
 
@@ -97,6 +97,17 @@ DURATION = Dimension(
     least="0s",
     most="30d",
     readings=("ms", "s"),
+)
+OFFSET = replace(DURATION, example="30s or -2h", least="-30d", readings=("s", "h"))
+DRIFT = Dimension(
+    noun="a drift",
+    example="50ppm",
+    offered="ppm or %",
+    units={"ppm": 1, "%": 10_000},
+    written=("ppm",),
+    least="-10%",
+    most="10%",
+    readings=("ppm", "%"),
 )
 SHARE = _Share(
     noun="a percentage",
@@ -162,6 +173,8 @@ def _limit_text(dimension: Dimension) -> PlainSerializer:
 
 
 Duration = Annotated[float, PlainValidator(DURATION.parse), PlainSerializer(DURATION.format)]
+Offset = Annotated[float, PlainValidator(OFFSET.parse), PlainSerializer(OFFSET.format)]
+Drift = Annotated[float, PlainValidator(DRIFT.parse), PlainSerializer(DRIFT.format)]
 Share = Annotated[float, PlainValidator(SHARE.parse), PlainSerializer(SHARE.format)]
 Size = Annotated[int, PlainValidator(SIZE.parse), PlainSerializer(SIZE.format)]
 TimeLimit = Annotated[float, _limit(DURATION), _limit_text(DURATION)]

@@ -1,0 +1,57 @@
+"""A meter's settings made concrete: its secrets, its extension, and where its pushes go."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from meternet.errors import BadInput
+from meternet.spec.document import MAX_FILE_BYTES, Document, KeyPath, read_bytes
+from meternet.spec.meter import MeterSettings
+from nodes.messages import Identity, MeterConfig, PushConfig, Secrets
+
+
+@dataclass(frozen=True)
+class Extension:
+    """A user's Python file, as it was when the scenario was read."""
+
+    path: Path
+    source: bytes
+
+
+def read_extension(settings: MeterSettings, document: Document, at: KeyPath) -> Extension | None:
+    """`at` is where the meter's keys are in `document`. The file is compiled, but not run."""
+    if settings.extension is None:
+        return None
+    at = (*at, "extension")
+    path = document.place(at).folder / settings.extension
+    try:
+        source = read_bytes(path, MAX_FILE_BYTES)
+        compile(source, path, "exec")
+    except SyntaxError as error:
+        raise BadInput(f"{path}:{error.lineno or 1}: {error.msg}") from None
+    except (ValueError, RecursionError, MemoryError) as error:
+        raise BadInput(document.problem(at, f"extension: {error}")) from None
+    return Extension(path.absolute(), source)
+
+
+def secrets_of(settings: MeterSettings, seed: int, name: str) -> Secrets:
+    """Unique ones come from the seed, so that a run repeats. They are as public as the seed is."""
+    if settings.keys != "unique":
+        return Secrets()
+    octets = hashlib.sha512(f"{seed}/secrets/{name}".encode()).digest()
+    password = b"%d" % (10_000_000 + int.from_bytes(octets[48:]) % 90_000_000)
+    return Secrets(octets[:16], octets[16:32], octets[32:48], password)
+
+
+def meter_config(
+    settings: MeterSettings,
+    identity: Identity,
+    extension: Extension | None,
+    push_to: tuple[str, int] | None,
+) -> MeterConfig:
+    return replace(
+        settings.config(identity),
+        secrets=secrets_of(settings, identity.seed, identity.name),
+        extension=extension.path if extension else None,
+        push=push_to and PushConfig(*push_to, settings.registers, settings.push_interval_s),
+    )
