@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from meternet.cli import read_command, serve_command
 from meternet.errors import BadInput, MachineLacks, MeternetError
 
 app = typer.Typer(
@@ -54,6 +55,10 @@ def check(
     from meternet.cli.check import check_files
 
     raise typer.Exit(check_files(files))
+
+
+app.command()(read_command.read)
+app.add_typer(serve_command.app, name="serve")
 
 
 def dispatch() -> None:

@@ -1,0 +1,97 @@
+"""The arguments of `meternet serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from meternet.errors import BadInput
+
+app = Typer(
+    help="Run a device on this machine, with no namespace and no root.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def meter(
+    protocol: Annotated[str | None, Option(metavar="dlms", help="The only one.")] = None,
+    transport: Annotated[
+        str | None,
+        Option(metavar="tcp|udp|hdlc|serial", help="hdlc is HDLC over TCP. Default: tcp."),
+    ] = None,
+    host: Annotated[
+        str | None, Option(metavar="H", help="The address to listen on. Default: 127.0.0.1.")
+    ] = None,
+    port: Annotated[
+        str | None,
+        Option(
+            metavar="P",
+            help="Default: 4059; 0 takes a free one. With serial, a device such as /dev/ttyUSB0; "
+            "default: a new pseudo-terminal.",
+        ),
+    ] = None,
+    baud: Annotated[
+        int | None,
+        Option(metavar="N", min=50, max=4_000_000, help="A serial port's speed. Default: 9600."),
+    ] = None,
+    interval_seconds: Annotated[
+        int | None,
+        Option(metavar="S", min=1, max=86_400, help="The load profile's period. Default: 900."),
+    ] = None,
+    meter_id: Annotated[str | None, Option(metavar="ID", help="The serial number.")] = None,
+    state: Annotated[
+        str | None,
+        Option(metavar="DIR", help="Keep the meter's state here. Without it, no file is written."),
+    ] = None,
+    security: Annotated[
+        str | None,
+        Option(metavar="none|lls|hls-gmac", help="What client 1 must present. Default: hls-gmac."),
+    ] = None,
+    consumption: Annotated[
+        str | None, Option(metavar="residential|industrial|solar", help="Default: residential.")
+    ] = None,
+    seed: Annotated[
+        int, Option(metavar="N", min=0, max=2**63 - 1, help="Decides the consumption.")
+    ] = 0,
+    push_to: Annotated[
+        str | None,
+        Option(metavar="HOST[:PORT]", help="Register here at each boot, and send pushes here."),
+    ] = None,
+    extension: Annotated[
+        str | None, Option(metavar="FILE", help="Python code that adds objects.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="YAML with a meter's keys, as in a topology.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Set one of those keys, such as clock.drift=50ppm. May be repeated.",
+        ),
+    ] = None,
+) -> None:
+    """Serve one meter until Ctrl-C."""
+    from meternet.cli.serve import placed, serve_meter
+    from meternet.spec.lone_meter import load_meter
+    from nodes.messages import Identity
+
+    for flag, value in (("--host", host), ("--state", state), ("--meter-id", meter_id)):
+        if value == "":
+            raise BadInput(f"{flag} is empty; give it a value, or leave it out")
+    given = {
+        "protocol": protocol,
+        "transport": transport,
+        "security": security,
+        "consumption": consumption,
+        "extension": extension,
+    }
+    flags = {key: (f"--{key} {value}", value) for key, value in given.items() if value is not None}
+    if interval_seconds:
+        flags["capture_period"] = "--interval-seconds", f"{interval_seconds}s"
+    identity = Identity("meter", 1, host or "127.0.0.1", seed)
+    loaded = load_meter(identity, config, flags, settings or [], push_to)
+    raise Exit(serve_meter(placed(loaded, host, port, baud, meter_id, state)))
