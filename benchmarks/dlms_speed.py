@@ -98,7 +98,11 @@ def gurux_reply(client: Any, frame: bytes) -> Any:
 
 def gurux_silenced() -> AbstractContextManager[object]:
     """gurux prints what it deciphers, which should not count against it."""
-    return mock.patch("builtins.print", lambda *_: None)
+
+    def ignore(*_: object) -> None:
+        pass
+
+    return mock.patch("builtins.print", ignore)
 
 
 def profile_turns() -> tuple[Turn, Turn]:

@@ -39,6 +39,7 @@ class Transfer:
 
     `max_pdu_size` is the peer's, `max_size` bounds the APDU that we join, and `window` is how many
     blocks we take at a time. Unless it `streams`, an end sends one block at a time.
+    `sent_last` tells whether our own message has gone out to its end.
     """
 
     def __init__(
@@ -96,6 +97,10 @@ class Transfer:
         if self._final is not None:
             # The peer repeats itself, so it has missed what we sent last.
             return Step([] if block.streaming else self._next_window())
+        # Only a client has sent data by now. A server cannot ask this: gurux's client puts any
+        # number there.
+        if self._sent and block.block_number_ack > self._number:
+            raise RemoteProtocolError(f"block {block.block_number} answers another request")
         if not joining:
             self._begin_to_join(block)
         self._keep(block)
@@ -161,6 +166,8 @@ class Transfer:
 
     def _keep(self, block: GeneralBlockTransfer) -> None:
         number = block.block_number
+        if self._early.get(number, block).block_data != block.block_data:
+            raise RemoteProtocolError(f"block {number} came twice, with different data")
         if number <= self._received or number in self._early:
             return
         if number > self._received + MAX_WINDOW:

@@ -97,9 +97,13 @@ class Channel:
     def _in_general_blocks(self, request: bytes, window: int) -> Exchange[tuple[bytes, bool]]:
         """The answer, and whether all of the request had been sent when it came."""
         transfer = general_blocks.Transfer(self._pdu_size, axdr.MAX_SIZE, window, streams=False)
-        # Even a short request goes as a block. That shows the server that we mean our proposal,
-        # and tells it our window.
-        answer = yield transfer.send(request)[0] if self._general else request
+        if self._general:
+            # Even a short request goes as a block. That shows the server that we mean our
+            # proposal, and tells it our window.
+            (request,) = transfer.send(request)
+        else:
+            transfer.sent_last = True
+        answer = yield request
         while general_blocks.is_block(answer):
             block = expect(xdlms.decode(answer), xdlms.GeneralBlockTransfer)
             replies, whole = transfer.receive(block)
@@ -110,7 +114,7 @@ class Channel:
                 answer = yield replies[0]
             else:
                 answer = yield b"" if block.streaming and window > 1 else transfer.acknowledge()
-        return answer, transfer.sent_last or not self._general
+        return answer, transfer.sent_last
 
 
 def expect(message: xdlms.Message, kind: type[M]) -> M:

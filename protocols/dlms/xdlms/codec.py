@@ -92,7 +92,15 @@ def _read_notification_time(reader: Reader) -> bytes:
     # Some meters send the time as Data, with the tag of an octet-string before its length.
     if reader.octets.startswith(b"\x09\x0c", reader.position):
         reader.byte()
-    return reader.counted()
+    if len(date_time := reader.counted()) not in (0, 12):
+        raise RemoteProtocolError(f"a notification's time has {len(date_time)} bytes, not 12")
+    return date_time
+
+
+def _write_notification_time(date_time: bytes) -> bytes:
+    if len(date_time) not in (0, 12):
+        raise ValueError(f"its time has 12 bytes or none, not {len(date_time)}")
+    return with_length(date_time)
 
 
 _U8, _U16, _U32 = unsigned(1), unsigned(2), unsigned(4)
@@ -100,6 +108,7 @@ _BOOLEAN = Field(lambda reader: bool(reader.byte()), _U8.write)
 _OCTETS = Field(Reader.counted, with_length)
 _DATA = Field(axdr.read, axdr.encode)
 _VALUES = sequence_of(_DATA)
+_NOTIFICATION_TIME = Field(_read_notification_time, _write_notification_time)
 _CONFORMANCE = Field(_read_conformance, lambda bits: b"\x5f\x1f\x04" + _U32.write(bits))
 _PROPOSAL = (optional(_U8), _U8, _CONFORMANCE, _U16)
 _ACCESS_RESULT = code(DataAccessResult)
@@ -158,7 +167,7 @@ _LAYOUTS: dict[type[Message], tuple[str, *tuple[Field, ...]]] = {
     common.InitiateRequest: ("01", optional(_OCTETS), optional(_BOOLEAN), *_PROPOSAL),
     common.InitiateResponse: ("08", *_PROPOSAL, _U16),
     common.ConfirmedServiceError: ("0E", _U8, code(ErrorKind), _U8),
-    common.DataNotification: ("0F", _U32, Field(_read_notification_time, with_length), _DATA),
+    common.DataNotification: ("0F", _U32, _NOTIFICATION_TIME, _DATA),
     common.ExceptionResponse: ("D8", code(StateError), code(ServiceError), trailing(_U32)),
     sn.ReadRequest: ("05", _VARIABLES),
     sn.WriteRequest: ("06", _VARIABLES, _VALUES),

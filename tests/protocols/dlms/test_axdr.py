@@ -87,12 +87,20 @@ def test_any_bytes_are_the_peers_error_or_data_that_prints_and_encodes(octets):
         ("13" + "0201" * 17 + "11 00", "more than 16 deep"),
         ("13 00 01 00", "cannot hold null-data"),
         ("13 01000011 01 00", "cannot hold an empty array"),
+        ("09 05 00", "cut short"),
+        ("0202 09 05 00 00", "cut short"),
+        ("13" + "0201" * 15 + "11 64" + "00" * 100, "nested too richly"),
         ("13 01FFFF 01FFFF 11 01 00", "cut short"),
     ],
 )
 def test_bad_bytes_are_refused_with_their_cause(encoded, cause):
     with pytest.raises(RemoteProtocolError, match=cause):
         axdr.decode(bytes.fromhex(encoded))
+
+
+def test_a_long_compact_array_of_the_smallest_rows_is_not_too_rich():
+    rows = Data(Tag.COMPACT_ARRAY, (Data(Tag.STRUCTURE, (ONE,)),) * 1000)
+    assert axdr.decode(axdr.encode(rows)) == rows
 
 
 def test_the_limits_are_exact():
