@@ -13,7 +13,7 @@ from protocols.dlms.classes import (
 from protocols.dlms.codes import ApplicationContext, Mechanism
 from protocols.dlms.interface import Access
 from protocols.dlms.obis import Obis
-from protocols.dlms.security import Keys, ReplayGuard
+from protocols.dlms.security import Keys, Protection, ReplayGuard
 
 REMEMBERED_KEYS = 8
 """For how many earlier keys of each kind an account knows the last counter."""
@@ -63,6 +63,13 @@ class Account:
             return SecurityPolicy.AUTHENTICATED_AND_ENCRYPTED
         return self.activated_policy
 
+    def accepts(self, protection: Protection) -> bool:
+        """Encryption alone never does, since a forger could then raise the counter at will."""
+        return protection is Protection.AUTHENTICATED_AND_ENCRYPTED or (
+            protection is Protection.AUTHENTICATED
+            and not self.security_policy & SecurityPolicy.ENCRYPTED
+        )
+
     def allows(self, logical_name: Obis, wanted: Access) -> bool:
         """Whether any member of an object may be open to this access."""
         if wanted not in self.access:
@@ -105,7 +112,10 @@ class Account:
 
 @dataclass(eq=False)
 class Session:
-    """What was agreed for one association. `keys` are those in force, if it is ciphered."""
+    """What was agreed for one association.
+
+    If it is ciphered, `keys` are those in force and `protection` is the least that it accepts.
+    """
 
     client: int
     account: Account
@@ -116,7 +126,9 @@ class Session:
     progress: AssociationStatus
     system_title: bytes = b""
     user_id: int | None = None
+    response_allowed: bool = True
     keys: Keys | None = None
+    protection: Protection = Protection.AUTHENTICATED_AND_ENCRYPTED
     dedicated_key: bytes | None = field(default=None, repr=False)
     client_challenge: bytes = field(default=b"", repr=False)
     server_challenge: bytes | None = field(default=None, repr=False)
@@ -126,10 +138,10 @@ class Session:
         """An association is over once its protection is no longer what the account demands."""
         account = self.account
         if self.keys is None:
-            outdated = account.activated_policy is not SecurityPolicy.NOTHING
+            valid = account.activated_policy is SecurityPolicy.NOTHING
         else:
-            outdated = self.keys is not account.keys
-        return AssociationStatus.NON_ASSOCIATED if outdated else self.progress
+            valid = self.keys is account.keys and account.accepts(self.protection)
+        return self.progress if valid else AssociationStatus.NON_ASSOCIATED
 
     def end(self) -> None:
         self.progress = AssociationStatus.NON_ASSOCIATED

@@ -4,11 +4,11 @@ from typing import Any
 
 from protocols.dlms import short_names
 from protocols.dlms.accounts import Session
-from protocols.dlms.axdr import Data, Tag
+from protocols.dlms.axdr import NULL, Data, Tag
 from protocols.dlms.codes import DataAccessResult
 from protocols.dlms.errors import LocalProtocolError, Refusal
 from protocols.dlms.interface import Access, Attribute, Instance
-from protocols.dlms.schema import Type
+from protocols.dlms.schema import INTEGER, Type
 from protocols.dlms.xdlms import Selection
 
 
@@ -43,8 +43,10 @@ class CosemObject:
         except KeyError:
             raise Refusal(DataAccessResult.OBJECT_UNDEFINED) from None
         # Clients often leave out a parameter that carries nothing, which is `integer (0)`.
-        given = Data(Tag.INTEGER, 0) if parameter is None else parameter
-        result = getattr(self, method.name)(validated(method.parameter, given))
+        # In a list, null-data stands for one that is left out.
+        if parameter is None or (parameter == NULL and method.parameter == INTEGER):
+            parameter = Data(Tag.INTEGER, 0)
+        result = getattr(self, method.name)(validated(method.parameter, parameter))
         return None if method.returns is None else method.returns.pack(result)
 
     def seen_in(self, session: Session) -> "CosemObject":

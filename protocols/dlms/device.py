@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 class LogicalDevice:
     """Objects, and accounts by client address. No APDU either way passes `max_pdu_size`.
 
+    The exception is an answer by short name, to a client that takes more and knows no blocks.
     `objects` are taken as they come, whereas `add` checks each.
     """
 

@@ -59,7 +59,11 @@ class SecuritySetup(CosemObject):
         self._account.activated_policy = policy
 
     def global_key_transfer(self, key_data: tuple[KeyData, ...]) -> None:
-        """All keys are unwrapped with the master key in force before any is taken."""
+        """All keys are unwrapped with the master key in force before any is taken.
+
+        The answer goes under the old keys, and the association that asked goes on under the new.
+        The client's other ciphered associations are over.
+        """
         account = self._account
         if account.master_key is None or account.keys is None:
             raise Refusal(ActionResult.READ_WRITE_DENIED)
@@ -72,6 +76,8 @@ class SecuritySetup(CosemObject):
         )
         if keys != account.keys:
             account.change_keys(keys)
+            if self._session and self._session.keys:
+                self._session.keys = keys
         account.broadcast_key = new.get(
             KeyId.GLOBAL_BROADCAST_ENCRYPTION_KEY, account.broadcast_key
         )

@@ -59,7 +59,7 @@ def test_any_size_passes_every_service_within_the_agreed_pdu_sizes(
 
 def test_only_what_is_implemented_and_proposed_is_agreed():
     server = Pair().server
-    for proposed, agreed in ("FFFFFF", "401C19"), ("200010", "000010"):
+    for proposed, agreed in ("FFFFFF", "603E1D"), ("1C0170", "000010"):
         request = bytes.fromhex(f"01 000000 06 5F1F0400 {proposed} FFFF")
         aare = server.answer(1, acse.encode(replace(aarq(), user_information=request)))
         assert aare.endswith(bytes.fromhex(f"08 00 06 5F1F0400 {agreed} 04B0 0007"))
@@ -75,7 +75,7 @@ def test_only_what_is_implemented_and_proposed_is_agreed():
         (aarq(dedicated_key=bytes(16)), "no-reason-given, other"),
         (replace(aarq(), user_information=None), "no-reason-given, other"),
         (
-            replace(aarq(), context=ApplicationContext.SHORT_NAME),
+            replace(aarq(), context=ApplicationContext.SHORT_NAME, mechanism=Mechanism.HLS_GMAC),
             "application-context-name-not-supported",
         ),
         (
@@ -204,7 +204,8 @@ FIRST_SET, FIRST_ACTION = f"C102C1 {AT} 02 00 00 00000001 0111", f"C304C1 {AT} 0
         ([f"C001C1 {AT} 02 01 01 00"], "C401C1 01 0D"),
         ([f"C101C1 {AT} 01 00 00"], "C501C1 03"),
         ([f"C301C1 {AT} 09 00"], "C701C1 04 00"),
-        (["C003C1 00"], "D8 02 02"),
+        (["C003C1 00"], "D8 02 03"),
+        (["C004C1 00"], "D8 02 02"),
         (["C001C1"], "D8 02 03"),
         (["C0" * 200], "D8 01 04"),
     ],
