@@ -24,6 +24,7 @@ class Meter(Program):
 
     def __init__(self, config: MeterConfig, timings: Timings | None = None) -> None:
         super().__init__(config.identity)
+        self.config = config
         self.port = config.port
         self.serial_port: str | None = None
         self._timings = timings or Timings()

@@ -46,16 +46,17 @@ async def running_meter(
         await meter.run()  # Raises whatever broke in the background.
 
 
-def endpoint_of(meter, transport, **settings):
-    return Endpoint(transport, meter.serial_port or LOOPBACK, meter.port, **settings)
+def endpoint_of(meter, **settings):
+    return Endpoint(meter.config.transport, meter.serial_port or LOOPBACK, meter.port, **settings)
 
 
 async def drive(link, client, exchange):
-    """Carry out an exchange of our client's in which each request has one answer."""
+    """Carry out an exchange of our client's."""
     try:
         apdu = next(exchange)
         while True:
-            await link.send(client, apdu)
+            if apdu:
+                await link.send(client, apdu)
             apdu = exchange.send(await link.receive(client))
     except StopIteration as end:
         return end.value

@@ -1,15 +1,16 @@
 """gurux-dlms as an independent, blocking client. Only its public interface is used."""
 
-import socket
-
-from gurux_dlms import GXByteBuffer, GXReplyData
+from gurux_dlms import GXByteBuffer, GXDLMSClient, GXReplyData
 from gurux_dlms.enums import Authentication, Conformance, InterfaceType, Security
 from gurux_dlms.secure import GXDLMSSecureClient
 
-from tests.nodes.bench import LOOPBACK
+from tests.nodes.gurux_media import MEDIA
 
 ENCRYPTION_KEY = bytes.fromhex("000102030405060708090A0B0C0D0E0F")
 AUTHENTICATION_KEY = bytes.fromhex("D0D1D2D3D4D5D6D7D8D9DADBDCDDDEDF")
+
+FINAL, SEGMENTED = 0x10, 0x08
+GENERAL_BLOCK, STREAMING = 0xE0, 0x40
 
 
 class Denied(Exception):
@@ -41,16 +42,32 @@ def hls(counter=None, general=False, key=ENCRYPTION_KEY):
 
 
 class Peer:
-    """Associates on entry and releases on exit. `tags` has each request's and answer's tag."""
+    """Associates on entry and releases on exit. `port` is a number, or a serial device's path.
 
-    def __init__(self, port, client):
+    For HDLC, a client that was made for the wrapper is turned into one for physical address 17.
+    `tags` has each request's and answer's tag, and `sent` and `received` have the frames.
+    """
+
+    def __init__(self, port, client, transport="tcp"):
         self.client = client
+        self.hdlc = transport in ("hdlc", "serial")
+        if self.hdlc and client.interfaceType == InterfaceType.WRAPPER:
+            client.interfaceType = InterfaceType.HDLC
+            client.serverAddress = GXDLMSClient.getServerAddress(client.serverAddress, 17)
         self.tags = []
-        self.socket = socket.create_connection((LOOPBACK, port), timeout=20)
-        self.stream = self.socket.makefile("rb")
+        self.sent = []
+        self.received = []
+        self.request_tag = None
+        self.medium = MEDIA[transport](port)
+
+    @classmethod
+    def of(cls, meter, client):
+        return cls(meter.serial_port or meter.port, client, meter.config.transport)
 
     def __enter__(self):
         try:
+            if self.hdlc:
+                self.client.parseUAResponse(self.run([self.client.snrmRequest()]).data)
             self.client.parseAareResponse(self.run(self.client.aarqRequest()).data)
             if self.client.authentication == Authentication.HIGH_GMAC:
                 reply = self.run(self.client.getApplicationAssociationRequest())
@@ -65,12 +82,13 @@ class Peer:
             if kind is None:
                 self.run(self.client.releaseRequest())
                 assert self.tags[-1] == (0x62, 0x63)
+                if self.hdlc:
+                    self.run([self.client.disconnectRequest(force=True)])
         finally:
             self.close()
 
     def close(self):
-        self.stream.close()
-        self.socket.close()
+        self.medium.close()
 
     def read(self, cosem_object, attribute):
         reply = self.run(self.client.read(cosem_object, attribute))
@@ -91,10 +109,46 @@ class Peer:
         return reply
 
     def exchange(self, request, reply):
-        self.socket.sendall(bytes(request))
-        header = self.stream.read(8)
-        answer = header + self.stream.read(int.from_bytes(header[6:]))
-        self.tags.append((request[8], answer[8]))
-        assert self.client.getData(GXByteBuffer(answer), reply)
-        if reply.error:
-            raise Denied(int(reply.error))
+        """Send a frame, and take all that the meter sends before it is our turn again."""
+        self.send(bytes(request))
+        while True:
+            answer = self.receive()
+            assert self.client.getData(GXByteBuffer(answer), reply) or reply.isMoreData()
+            if reply.error:
+                raise Denied(int(reply.error))
+            if self.hdlc and not control_of(answer) & FINAL:
+                # gurux counts the frames that it gets by the RRs that it makes, and loses its
+                # place after one without the final bit. So it makes an RR that is never sent.
+                self.client.settings.receiverFrame |= FINAL
+                self.client.receiverReady(reply)
+            elif self.hdlc or not (answer[8] == GENERAL_BLOCK and answer[9] & STREAMING):
+                return
+
+    def send(self, frame):
+        self.request_tag = self.tag_of(frame, self.sent) or self.request_tag
+        self.sent.append(frame)
+        self.medium.send(frame)
+
+    def receive(self):
+        frame = self.medium.receive()
+        if tag := self.tag_of(frame, self.received):
+            self.tags.append((self.request_tag, tag))
+        self.received.append(frame)
+        return frame
+
+    def tag_of(self, frame, earlier):
+        """The first byte of the APDU that this frame begins, if it begins one."""
+        if not self.hdlc:
+            return frame[8]
+        if control_of(frame) & 1 or (earlier and earlier[-1][1] & SEGMENTED):
+            return None
+        return frame[control_at(frame) + 6]
+
+
+def control_at(frame):
+    """Where an HDLC frame's control field is: after two addresses, which end in odd bytes."""
+    return [at for at, octet in enumerate(frame[:12]) if at > 2 and octet & 1][1] + 1
+
+
+def control_of(frame):
+    return frame[control_at(frame)]

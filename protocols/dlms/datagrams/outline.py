@@ -101,7 +101,7 @@ def outline_of(apdu: bytes) -> Outline:
     block = Block(int.from_bytes(apdu[2:4]), apdu[6] > 0, last, general=True, streaming=streaming)
     if not block.begins_transfer:
         return Outline(block=block)
-    inner = _outline_of_service(apdu[7 + (apdu[6] & 0x7F if apdu[6] > 0x80 else 0) :])
+    inner = _outline_of_service(_block_data(apdu))
     return inner if last else replace(inner, block=block, only_reads=False)
 
 
@@ -109,11 +109,24 @@ def fingerprint(apdu: bytes) -> bytes:
     return hashlib.blake2b(apdu, digest_size=16).digest()
 
 
+def question_of(apdu: bytes, request: Outline) -> bytes:
+    """A fingerprint that is the same for requests that differ only in their invoke id."""
+    if request.invoke_id is None:
+        return fingerprint(apdu)
+    service = _block_data(apdu) if apdu[0] == _GENERAL_BLOCK else apdu
+    return fingerprint(service[:2] + service[3:])
+
+
 def remember(memory: dict[bytes, V], key: bytes, value: V) -> None:
     memory.pop(key, None)
     memory[key] = value
     if len(memory) > REMEMBERED:
         del memory[next(iter(memory))]
+
+
+def _block_data(general_block: bytes) -> bytes:
+    length = general_block[6]
+    return general_block[7 + (length & 0x7F if length > 0x80 else 0) :]
 
 
 def _outline_of_service(apdu: bytes) -> Outline:

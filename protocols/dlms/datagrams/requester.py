@@ -9,6 +9,7 @@ from protocols.dlms.datagrams.outline import (
     Outline,
     fingerprint,
     outline_of,
+    question_of,
     remember,
 )
 from protocols.dlms.errors import RemoteProtocolError
@@ -66,7 +67,7 @@ class Requester:
         if not request.continues:
             self._service += 1
             self._opening = request
-            self._question = fingerprint(apdu if request.invoke_id is None else apdu[:2] + apdu[3:])
+            self._question = question_of(apdu, request)
         self._request, self._only_reads = apdu, request.only_reads
         self._is_due, self._asked_at = True, now
         self._unread.clear()
