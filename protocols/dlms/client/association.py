@@ -111,6 +111,10 @@ class Client:
         if not isinstance(rlre := acse.decode(answer), acse.Rlre):
             raise RemoteProtocolError(f"an RLRQ was answered with {type(rlre).__name__}")
 
+    def change_keys(self, keys: security.Keys) -> None:
+        """Go on under the keys that a key transfer has set, until this association ends."""
+        self._channel.envelope.change_keys(keys)
+
     def get(self, attribute: Descriptor, selection: Selection | None = None) -> Exchange[Data]:
         references = [Reference(attribute, selection)]
         return _only((yield from logical_names.get(self._channel, references)))

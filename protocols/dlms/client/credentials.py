@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from protocols.dlms import security
-from protocols.dlms.axdr import Data, Tag
+from protocols.dlms.axdr import Data
+from protocols.dlms.classes import SECURITY_SETUP, KeyData, KeyId
 from protocols.dlms.errors import LocalProtocolError
 from protocols.dlms.security import Protection
 
@@ -48,14 +49,17 @@ def key_transfer(
     master: bytes | None = None,
 ) -> Data:
     """The parameter of Security setup's `global_key_transfer`: new keys under the master key."""
-    entries = tuple(
-        Data(
-            Tag.STRUCTURE,
-            (Data(Tag.ENUM, key_id), Data(Tag.OCTET_STRING, security.wrap_key(master_key, key))),
-        )
-        for key_id, key in enumerate((encryption, broadcast, authentication, master))
+    keys = {
+        KeyId.GLOBAL_UNICAST_ENCRYPTION_KEY: encryption,
+        KeyId.GLOBAL_BROADCAST_ENCRYPTION_KEY: broadcast,
+        KeyId.AUTHENTICATION_KEY: authentication,
+        KeyId.MASTER_KEY: master,
+    }
+    entries = [
+        KeyData(key_id, security.wrap_key(master_key, key))
+        for key_id, key in keys.items()
         if key is not None
-    )
+    ]
     if not entries:
         raise LocalProtocolError("there is no key to transfer")
-    return Data(Tag.ARRAY, entries)
+    return SECURITY_SETUP.method("global_key_transfer").parameter.pack(entries)

@@ -1,9 +1,11 @@
 """Turning a client's messages into APDUs and back, ciphered as its credentials say."""
 
+from dataclasses import replace
+
 from protocols.dlms import security, xdlms
 from protocols.dlms.client.credentials import Ciphering
 from protocols.dlms.codes import ServiceError
-from protocols.dlms.errors import CounterRefusal, Refusal
+from protocols.dlms.errors import CounterRefusal, LocalProtocolError, Refusal
 from protocols.dlms.security import Protection
 
 _ERROR_TAGS = b"\xd8", b"\x0e"
@@ -19,6 +21,14 @@ class Envelope:
         self.server_title = b""
         self._global_guard = security.ReplayGuard()
         self._dedicated_guard = security.ReplayGuard()
+
+    def change_keys(self, keys: security.Keys) -> None:
+        if self._ciphering is None:
+            raise LocalProtocolError("the association is not ciphered")
+        if keys.encryption != self._ciphering.keys.encryption:
+            # A server counts anew under a new key.
+            self._global_guard = security.ReplayGuard()
+        self._ciphering = replace(self._ciphering, keys=keys)
 
     def seal(self, apdu: bytes) -> bytes:
         if (ciphering := self._ciphering) is None:

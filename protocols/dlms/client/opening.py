@@ -20,7 +20,12 @@ from protocols.dlms.errors import AssociationRefusal, RemoteProtocolError
 log = logging.getLogger(__name__)
 
 _OPTIONAL = Conformance.MULTIPLE_REFERENCES | Conformance.GENERAL_BLOCK_TRANSFER
-_LOGICAL_NAMES = xdlms.IMPLEMENTED | Conformance.SELECTIVE_ACCESS | Conformance.MULTIPLE_REFERENCES
+_LOGICAL_NAMES = (
+    xdlms.IMPLEMENTED
+    | Conformance.SELECTIVE_ACCESS
+    | Conformance.MULTIPLE_REFERENCES
+    | Conformance.ATTRIBUTE0_SUPPORTED_WITH_GET
+)
 _SHORT_NAMES = (
     Conformance.READ
     | Conformance.WRITE

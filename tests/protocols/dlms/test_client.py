@@ -80,7 +80,8 @@ def associate(answer, client=None):
 def test_an_acceptance_gives_the_terms_however_it_is_written(answer):
     client = associate(answer)
     assert client.terms.max_receive_pdu_size == 256
-    assert client.conformance & ~Conformance.GENERAL_PROTECTION == 0x001E1D
+    assert client.conformance & 0x001E1D == 0x001E1D
+    assert Conformance.READ not in client.conformance
     assert client.server_system_title is None
 
 

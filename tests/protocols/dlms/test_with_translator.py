@@ -59,7 +59,11 @@ BOTH_KINDS = (
 @pytest.mark.parametrize(
     ("options", "context", "bits"),
     [
-        ({}, "LN", "Get Set Action SelectiveAccess BlockTransferWithAction"),
+        (
+            {},
+            "LN",
+            "Get Set Action SelectiveAccess BlockTransferWithAction Attribute0SupportedWithGet",
+        ),
         (
             {"short_names": True, "general_blocks": True},
             "SN",
