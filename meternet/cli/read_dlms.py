@@ -1,7 +1,6 @@
 """What `meternet read` asks of a DLMS meter."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from difflib import get_close_matches
@@ -65,12 +64,10 @@ def read(what: Sequence[str], rows: ReadProfile, connect: Callable[[], Meter]) -
 
 def _parse(text: str) -> Reference:
     wholes = OBJECTS, *ALIASES, *items.PROFILES
-    if text not in (*wholes, *items.NAMES) and (close := get_close_matches(text, wholes, 1, 0.75)):
-        with suppress(ValueError):
-            return Reference.parse(text)
-        if "/" not in text:
-            raise ValueError(f"unknown name {text!r}; did you mean {close[0]!r}?")
-    return Reference.parse(ALIASES.get(text, text))
+    is_unknown = "/" not in text and text not in (*wholes, *items.NAMES)
+    if is_unknown and (close := get_close_matches(text, wholes, n=1, cutoff=0.75)):
+        raise ValueError(f"unknown name {text!r}; did you mean {close[0]!r}?")
+    return Reference.parse("/".join(ALIASES.get(part, part) for part in text.split("/")))
 
 
 def _may_be_profile(reference: Reference) -> bool:
@@ -97,7 +94,11 @@ def _listed(
     results: dict[str, Result] = {}
     try:
         profiles = _profiles_among(meter, references)
-        results |= _values(meter, {k: v for k, v in references.items() if k not in profiles})
+        if rows != ReadProfile() and not profiles:
+            for text in filter(lambda text: _may_be_profile(references[text]), references):
+                results[text] = MeterError(f"{text} is no profile on this meter")
+        others = {k: v for k, v in references.items() if k not in profiles and k not in results}
+        results |= _values(meter, others)
         for text in dict.fromkeys(what):
             if text not in results:
                 results[text] = _whole(meter, references.get(text), rows)
@@ -136,7 +137,7 @@ def _whole(meter: Meter, profile: Reference | None, rows: ReadProfile) -> Result
         if profile is None:
             return meter.objects()
         return meter.profile(
-            profile.name,
+            profile.name if profile.name in items.PROFILES else str(profile.logical_name),
             last=None if rows.last_s is None else timedelta(seconds=rows.last_s),
             start=rows.start,
             end=rows.end,

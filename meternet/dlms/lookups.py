@@ -7,11 +7,13 @@ from nodes.hes import readings
 from nodes.hes.errors import Busy, Failure, Refused
 from nodes.hes.readings import Reading
 from nodes.hes.session import Session
-from protocols.dlms.classes import DATA
+from protocols.dlms.classes import DATA, PROFILE_GENERIC
 from protocols.dlms.codes import DataAccessResult
 
 # Meters answer a wrong class with either of these.
 _WRONG_CLASS = DataAccessResult.OBJECT_CLASS_INCONSISTENT, DataAccessResult.OBJECT_UNDEFINED
+
+_BUFFER = PROFILE_GENERIC.class_id, PROFILE_GENERIC.attribute("buffer").index
 
 Result = Reading | Failure | Busy
 
@@ -45,9 +47,14 @@ async def _read(session: Session, classes: dict[Reference, int]) -> dict[Referen
     wanted = {}
     for reference, class_id in classes.items():
         try:
-            wanted[reference] = reference.text, reference.locate(class_id)
+            location = reference.locate(class_id)
         except ValueError as error:  # An attribute's name that this meter's class does not have.
             results[reference] = Failure(str(error))
+            continue
+        if location.descriptor[::2] == _BUFFER:  # Read as a value, its figures would be unscaled.
+            results[reference] = Failure(f"{reference.text} is a profile; read it with profile()")
+        else:
+            wanted[reference] = reference.text, location
     found = await readings.read_each(session, list(wanted.values()))
     return results | dict(zip(wanted, found, strict=True))
 

@@ -163,7 +163,7 @@ class Meter:
 
         async def transfer() -> None:
             await self._session.invoke(setup, "global_key_transfer", wrapped)
-            await self._session.close()
+            await self._session.line.close()  # A release would be under keys that are no more.
             self._session.target = replace(self._session.target, secrets=secrets)
 
         self._command(transfer, "the meter may have taken the new keys")

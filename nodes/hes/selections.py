@@ -100,9 +100,9 @@ async def range_of(
             raise Failure("the meter does not tell its time, so give a start or entries")
         try:
             before = end - timedelta(seconds=operation.last_s)
+            start = min(before.replace(microsecond=0) + timedelta(seconds=1), end)
         except OverflowError:
             raise Failure(f"the meter's clock shows {time.shown}") from None
-        start = min(before.replace(microsecond=0) + timedelta(seconds=1), end)
     elif any(moment and moment.tzinfo for moment in (start, end)):
         zone = await time.zone(session)
         start, end = (moment and moment.astimezone(zone) for moment in (start, end))

@@ -14,13 +14,17 @@ from protocols.dlms.errors import LocalProtocolError
 from protocols.dlms.units import Quantity, ScalerUnit
 
 _FLOATS = Tag.FLOAT32, Tag.FLOAT64
+_NUMBERS = axdr.FIXED.keys() - {Tag.BOOLEAN, Tag.DATE_TIME, Tag.DATE, Tag.TIME}
 _MAX_DIGITS = 330  # Past this, a number fits no type.
 
 
 async def data_for(session: Session, name: str, location: Location, value: Any) -> Data:
     """A value that does not fit is a `ValueError`. A register's is given as it is read: scaled."""
     value_type = location.type
-    if value_type is schema.CHOICE and not isinstance(value, Data | bytes):
+    is_open = value_type is schema.CHOICE or (
+        isinstance(value_type, schema.Identifier) and not isinstance(value, str)
+    )
+    if is_open and not isinstance(value, Data | bytes):
         # No declaration gives the type, so the present value has to.
         present = await readings.read(session, name, location)
         value_type = schema.Simple(present.data.tag)
@@ -66,7 +70,7 @@ def _pack(value_type: schema.Type, value: Any, turned: bool) -> Data:
             value = value_type.parse(value)
         case bool(), schema.Simple(Tag.BOOLEAN):
             pass
-        case int() | float() | Decimal(), schema.Simple(tag) if tag in axdr.FIXED:
+        case int() | float() | Decimal(), schema.Simple(tag) if tag in _NUMBERS:
             value = value_type.parse(values.show(value))
         case _, schema.Simple(tag):
             raise ValueError(f"expected {tag}, not {type(value).__name__}")

@@ -1,9 +1,10 @@
 import re
+from datetime import UTC, datetime
 
 import pytest
 
 from nodes.hes.items import NAMES, check, locate
-from nodes.messages import Item, Read, Write
+from nodes.messages import Item, Read, ReadProfile, Write
 
 
 @pytest.mark.parametrize(
@@ -56,5 +57,27 @@ def test_every_name_and_every_fitting_value_passes():
     ],
 )
 def test_a_mistake_is_explained(operation, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        check(operation)
+
+
+@pytest.mark.parametrize(
+    ("operation", "message"),
+    [
+        (Read(Item("load_profile")), "load_profile is a profile"),
+        (ReadProfile("load"), "unknown profile 'load'; give an OBIS code or one of load_profile"),
+        (ReadProfile("1.0.1.8.0.255"), "is no profile: its class is Register"),
+        (ReadProfile(columns=("enrgy",)), "unknown column 'enrgy'; did you mean 'energy'?"),
+        (ReadProfile(columns=("time", "clock")), "a column comes twice"),
+        (ReadProfile(last_s=float("nan")), "last must be more than 0s"),
+        (ReadProfile(last_s=1, entries=(1, 2)), "choose rows in one way only"),
+        (ReadProfile(entries=(1, 2**32)), "entries are counted from 1, up to 4294967295"),
+        (
+            ReadProfile(start=datetime(2030, 1, 1), end=datetime(2030, 1, 2, tzinfo=UTC)),
+            "for both start and end, or for neither",
+        ),
+    ],
+)
+def test_a_mistake_about_a_profile_is_explained(operation, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         check(operation)
