@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module, metadata
 from typing import Any
 from unittest import mock
@@ -64,10 +65,17 @@ def check(what: str, found: object, expected: object) -> None:
         sys.exit(f"{what} is wrong, so the times mean nothing: {found!r}")
 
 
-def timed(call: Callable[[bytes], Any], answers: list[bytes]) -> tuple[float, list[Any]]:
-    start = time.process_time()
-    results = [call(answer) for answer in answers]
-    return (time.process_time() - start) / len(answers), results
+def timed(
+    call: Callable[[bytes], Any], answers: list[bytes], verify: Callable[[Any], None]
+) -> float:
+    """The mean time of a call. The garbage collector stays on, and no result is kept for it."""
+    seconds = 0.0
+    for answer in answers:
+        start = time.process_time()
+        result = call(answer)
+        seconds += time.process_time() - start
+        verify(result)
+    return seconds / len(answers)
 
 
 def apdu_of(frame: bytes, deframer: Deframer) -> bytes:
@@ -112,16 +120,18 @@ def profile_turns() -> tuple[Turn, Turn]:
     answers = [Frame(1, 1, apdu).encode()] * CALLS
     deframer, client = Deframer(), gurux_client()
 
-    def ours() -> float:
-        seconds, results = timed(lambda frame: xdlms.decode(apdu_of(frame, deframer)), answers)
-        check("our profile", [answer.result for answer in results], [rows] * CALLS)
-        return seconds
-
-    def theirs() -> float:
-        seconds, results = timed(lambda frame: gurux_reply(client, frame).value, answers)
-        check("gurux's profile", results, [bare(rows)] * CALLS)
-        return seconds
-
+    ours = partial(
+        timed,
+        lambda frame: xdlms.decode(apdu_of(frame, deframer)),
+        answers,
+        lambda answer: check("our profile", answer.result, rows),
+    )
+    theirs = partial(
+        timed,
+        lambda frame: gurux_reply(client, frame).value,
+        answers,
+        partial(check, "gurux's profile", expected=bare(rows)),
+    )
     return ours, theirs
 
 
@@ -146,12 +156,12 @@ class Meter:
         )
         return acse.encode(aare)
 
-    def check(self, who: str, rounds: list[tuple[bytes, int]]) -> None:
-        for frame, value in rounds:
-            apdu = security.unprotect(apdu_of(frame, Deframer()), KEYS, CLIENT_TITLE, self.guard)
-            request = xdlms.decode(apdu)
-            check(f"{who} request", getattr(request, "attribute", request), ENERGY)
-            check(f"{who} reading", value, READING.value)
+    def check(self, who: str, outcome: tuple[bytes, int]) -> None:
+        frame, value = outcome
+        apdu = security.unprotect(apdu_of(frame, Deframer()), KEYS, CLIENT_TITLE, self.guard)
+        request = xdlms.decode(apdu)
+        check(f"{who} request", getattr(request, "attribute", request), ENERGY)
+        check(f"{who} reading", value, READING.value)
 
 
 def our_get_turn() -> Turn:
@@ -169,9 +179,7 @@ def our_get_turn() -> Turn:
 
     def turn() -> float:
         messages = (xdlms.GetResponseNormal(next(invoke_ids), READING) for _ in range(CALLS))
-        seconds, rounds = timed(one_round, list(map(meter.frame, messages)))
-        meter.check("our", rounds)
-        return seconds
+        return timed(one_round, list(map(meter.frame, messages)), partial(meter.check, "our"))
 
     return turn
 
@@ -192,9 +200,7 @@ def gurux_get_turn() -> Turn:
 
     def turn() -> float:
         answers = [meter.frame(xdlms.GetResponseNormal(0xC1, READING)) for _ in range(CALLS)]
-        seconds, rounds = timed(one_round, answers)
-        meter.check("gurux's", rounds)
-        return seconds
+        return timed(one_round, answers, partial(meter.check, "gurux's"))
 
     return turn
 

@@ -1,6 +1,8 @@
 """COSEM data, and its A-XDR encoding."""
 
 import struct
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from protocols.dlms.codes import Code
@@ -99,6 +101,7 @@ _KINDS = {
     for tag in Tag
 }
 _NULL_DATA, _OCTET_STRING = Tag.NULL_DATA, Tag.OCTET_STRING
+_MANY_ROWS = 8
 _new_tuple = tuple.__new__
 _TOO_DEEP = f"data is nested more than {MAX_DEPTH} deep"
 
@@ -186,16 +189,52 @@ def _read(reader: Reader, count: int, depth: int) -> tuple[Data, ...]:
             reader.position = position
             if tag not in _SEQUENCES:
                 value = _read_other(reader, tag, depth)
-            elif depth < MAX_DEPTH:
-                value = _read(reader, reader.length(), depth + 1)
-            else:
+            elif depth >= MAX_DEPTH:
                 raise RemoteProtocolError(_TOO_DEEP)
+            elif (length := reader.length()) < _MANY_ROWS:
+                value = _read(reader, length, depth + 1)
+            else:
+                first = _read(reader, 1, depth + 1)
+                rest = _read_rows_like(first[0], reader, length - 1)
+                value = first + (rest or _read(reader, length - 1, depth + 1))
             position = reader.position
         elements.append(_new_tuple(Data, (tag, value)))
     if position > len(octets):
         raise RemoteProtocolError("data is cut short")
     reader.position = position
     return tuple(elements)
+
+
+def _read_rows_like(row: Data, reader: Reader, count: int) -> tuple[Data, ...] | None:
+    """The next `count` values, column by column, if all have the types and sizes of `row`."""
+    if row.tag is not Tag.STRUCTURE or not 0 < len(row.value) < 0x80:
+        return None
+    # The tags and lengths that every row must have, by their offsets in it.
+    marks, layout, size = {0: row.tag, 1: len(row.value)}, ">2x", 2
+    for tag, value in row.value:
+        marks[size] = tag
+        if fixed := FIXED.get(tag):
+            layout += "x" + fixed.format[1:]
+            size += 1 + fixed.size
+        elif tag is _OCTET_STRING and len(value) < 0x80:
+            marks[size + 1] = len(value)
+            layout += f"2x{len(value)}s"
+            size += 2 + len(value)
+        else:
+            return None
+    if size * count > reader.remaining:
+        return None
+    table = reader.octets[reader.position : reader.position + size * count]
+    if any(table[offset::size].count(mark) != count for offset, mark in marks.items()):
+        return None
+    reader.position += len(table)
+    values = zip(*struct.Struct(layout).iter_unpack(table), strict=True)
+    columns = (_tagged(cell.tag, column) for cell, column in zip(row.value, values, strict=True))
+    return tuple(_tagged(Tag.STRUCTURE, zip(*columns, strict=True)))
+
+
+def _tagged(tag: Tag, values: Iterable[Any]) -> Iterator[Data]:
+    return map(_new_tuple, repeat(Data), zip(repeat(tag), values))
 
 
 def _read_other(reader: Reader, tag: Tag, depth: int) -> Any:

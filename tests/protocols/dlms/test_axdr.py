@@ -1,12 +1,15 @@
 from contextlib import suppress
+from itertools import product
 
 import pytest
 from gurux_dlms import GXByteBuffer, GXDLMSClient
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from protocols.dlms import axdr, schema
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
+from protocols.dlms.octets import Reader
 from tests.protocols.dlms import strategies
 
 ONE, TWO = Data(Tag.UNSIGNED, 1), Data(Tag.LONG_UNSIGNED, 2)
@@ -61,6 +64,43 @@ def test_gurux_reads_the_same_value(data):
 @given(strategies.data)
 def test_any_data_survives_a_round_trip(data):
     assert axdr.decode(axdr.encode(data)) == data
+
+
+@st.composite
+def tables(draw):
+    """Rows of one shape, as a load profile has them, and perhaps one that is different."""
+    cells = strategies.SIMPLE | {Tag.OCTET_STRING: st.binary(min_size=2, max_size=2)}
+    tags = draw(st.lists(st.sampled_from(list(cells)), min_size=1, max_size=3))
+    row = st.tuples(*(st.builds(Data, st.just(tag), cells[tag]) for tag in tags))
+    rows = [Data(Tag.STRUCTURE, each) for each in draw(st.lists(row, min_size=8, max_size=10))]
+    if draw(st.booleans()):
+        rows[draw(st.integers(0, 7))] = draw(strategies.data)
+    return Data(Tag.STRUCTURE, (Data(Tag.ARRAY, tuple(rows)), ONE))
+
+
+@settings(max_examples=50)
+@given(tables())
+def test_any_table_survives_a_round_trip(table):
+    assert repr(axdr.decode(axdr.encode(table))) == repr(table)
+
+
+def test_a_table_with_any_byte_changed_reads_as_its_rows_do_one_by_one():
+    def outcome(read, octets):
+        try:
+            return repr(read(octets))
+        except RemoteProtocolError:
+            return None
+
+    def one_by_one(rows):
+        reader = Reader(rows)
+        values = tuple(axdr.read(reader) for _ in range(8))
+        reader.finish()
+        return Data(Tag.ARRAY, values)
+
+    rows = bytes.fromhex("0203 0902 0102 1105 12FFFE" * 8)
+    for position, byte in product(range(len(rows)), bytes.fromhex("00 01 03 0A 0F 10")):
+        changed = rows[:position] + bytes((byte,)) + rows[position + 1 :]
+        assert outcome(axdr.decode, b"\x01\x08" + changed) == outcome(one_by_one, changed)
 
 
 @settings(max_examples=500)
