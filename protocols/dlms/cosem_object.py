@@ -30,8 +30,13 @@ class CosemObject:
 
     def select(self, index: int, selection: Selection) -> Data:
         """A part of an attribute. A class that declares `selectors` overrides this."""
-        self._attribute(index, Access.READ)
+        self.check_selection(index, selection)
         raise Refusal(DataAccessResult.SCOPE_OF_ACCESS_VIOLATED)
+
+    def check_selection(self, index: int, selection: Selection) -> None:
+        """Refuse a selector that is not declared. A server calls this before `select`."""
+        if selection.access_selector not in self._attribute(index, Access.READ).selectors:
+            raise Refusal(DataAccessResult.SCOPE_OF_ACCESS_VIOLATED)
 
     def set(self, index: int, data: Data) -> None:
         attribute = self._attribute(index, Access.WRITE)

@@ -80,6 +80,7 @@ def fetch(lookup: Lookup, attribute: Descriptor, selection: Selection | None = N
     """An attribute or a part of it. Attribute 0 is all of them, with null-data for each refused."""
     found = lookup(attribute, Access.READ)
     if selection is not None:
+        found.check_selection(attribute.member, selection)
         return found.select(attribute.member, selection)
     if attribute.member != ALL_ATTRIBUTES:
         return found.get(attribute.member)

@@ -31,8 +31,6 @@ from protocols.dlms.schema import LONG_UNSIGNED, Array
 if TYPE_CHECKING:
     from protocols.dlms.device import LogicalDevice
 
-_OBJECT_LIST = ASSOCIATION_LN.attribute("object_list")
-
 
 class AssociationLn(AssociationObject):
     """While its client is not associated, it shows the most that the client could agree on."""
@@ -90,8 +88,7 @@ class AssociationLn(AssociationObject):
     def select(self, index: int, selection: xdlms.Selection) -> Data:
         """Each selector gives a list. Where it leaves access rights out, they are empty."""
         selector, parameter = selection
-        if index != _OBJECT_LIST.index or selector not in _OBJECT_LIST.selectors:
-            return super().select(index, selection)
+        self.check_selection(index, selection)
         if selector == declared.WITHOUT_ACCESS_RIGHTS:
             found = self._elements(lambda _: True, with_rights=False)
         elif selector == declared.BY_CLASS_LIST:
