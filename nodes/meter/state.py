@@ -149,7 +149,8 @@ class State:
         return found
 
     def commit(self, image_sha256: str) -> None:
-        assert self._store
+        if self._store is None:
+            return
         with self._metering.at(self._metering.now()):
             for each in self._kept:
                 with self._blaming(each.part, "store"):

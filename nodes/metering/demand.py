@@ -5,7 +5,7 @@ from typing import NamedTuple
 PERIOD_S = 900
 
 _CORRECTION_S = 9
-"""A clock step of up to 1% of the period leaves it running."""
+"""Clock steps of up to 1% of a period in all leave it running."""
 
 
 class Peak(NamedTuple):
@@ -28,21 +28,25 @@ class Demand:
         self.peaks = [start]
         self.due_s = _next_boundary(start.clock_s)
         self.opening_mwh: int | None = None
+        self.stepped_s = 0.0
 
     def stepped(self, step_s: float, clock_s: float, imported_mwh: int) -> None:
         """A longer period would overstate demand. So a step begins a new one, which is short."""
-        if abs(step_s) > _CORRECTION_S:
-            self.due_s, self.opening_mwh = _next_boundary(clock_s), imported_mwh
+        self.stepped_s += step_s
+        if abs(self.stepped_s) > _CORRECTION_S:
+            self._begin(_next_boundary(clock_s), imported_mwh)
 
     def close_period(self, imported_mwh: int) -> int:
         """The demand of the period that was due, in watts."""
         used_mwh = 0 if self.opening_mwh is None else imported_mwh - self.opening_mwh
-        self.due_s += PERIOD_S
-        self.opening_mwh = imported_mwh
+        self._begin(self.due_s + PERIOD_S, imported_mwh)
         return round(used_mwh * 3.6 / PERIOD_S)
 
     def maximum(self, host_s: float) -> Peak:
         return next((peak for peak in reversed(self.peaks) if peak.host_s <= host_s), self.peaks[0])
+
+    def _begin(self, due_s: int, imported_mwh: int) -> None:
+        self.due_s, self.opening_mwh, self.stepped_s = due_s, imported_mwh, 0.0
 
 
 def _next_boundary(clock_s: float) -> int:

@@ -86,7 +86,7 @@ class Load:
         """A running total, of which only differences have a meaning."""
         before, after, part, turns = self._slot(host_s)
         share = part + _RIPPLE * (1 - math.cos(turns * part)) / turns
-        return before.plus(Energy(*(int(whole * share) for whole in after.minus(before))))
+        return Energy(*[a + int((b - a) * share) for a, b in zip(before, after, strict=True)])
 
     def energy_when_installed(self, latest_s: float) -> Energy:
         """The total on the seeded day when the meter was put in, or else before `latest_s`."""

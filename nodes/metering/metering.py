@@ -160,7 +160,7 @@ class Metering:
                 "connected": self.connected,
                 "lifetime": self._registers.lifetime(now.host_s),
                 "zero": self._registers.zero,
-                "demand": (demand.due_s, demand.opening_mwh, demand.peaks),
+                "demand": (demand.due_s, demand.opening_mwh, demand.stepped_s, demand.peaks),
             }
         ).encode()
 
@@ -173,7 +173,7 @@ class Metering:
         self.zone = Zone(offset_min, enabled, saving_min, *(x and Switch(*x) for x in switches))
         self._registers.go_on(Energy(*kept["lifetime"]), self._seen_s, kept["connected"])
         self._registers.zero = Energy(*kept["zero"])
-        demand.due_s, demand.opening_mwh, peaks = kept["demand"]
+        demand.due_s, demand.opening_mwh, demand.stepped_s, peaks = kept["demand"]
         demand.peaks = [Peak(*peak) for peak in peaks]
         for recorder in self.recorders:
             recorder.begin()

@@ -48,9 +48,10 @@ class Recorder:
         return list(self.records.held.values())
 
     def capture(self) -> None:
-        self.catch_up()
-        with self._metering.at(self._metering.now()._replace(marks=self.marks)):
-            self._append(self._sample())
+        with self._metering.at(self._metering.now()) as now:
+            self.catch_up()
+            with self._metering.at(now._replace(marks=self.marks)):
+                self._append(self._sample())
         if not self.period_s:
             self.marks = 0
 
@@ -97,7 +98,6 @@ class Recorder:
         """Be empty, and go back as far as the metering can tell."""
         self._empty()
         self.covered_s = math.floor(self._metering.timekeeper.clock_at(self._metering.settled_s))
-        self.marks = 0
 
     def restore(self, period_s: int, capacity: int, covered_s: int, marks: int) -> None:
         """Go on with the `records` that a store has filled."""
@@ -108,7 +108,7 @@ class Recorder:
 
     def _empty(self) -> None:
         self.records.clear()
-        self._oldest = self._size = 0
+        self._oldest = self._size = self.marks = 0
 
     def _append(self, row: bytes) -> None:
         self.records[self._oldest + len(self.records)] = row

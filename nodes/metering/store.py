@@ -51,8 +51,11 @@ class Store:
             raise
 
     def attach(self, part: str, records: Records) -> None:
-        """Replace what `records` hold by what is stored, and keep them from now on."""
-        records.held, records.replaced = self._stored.pop(part, {}), {}
+        """Keep `records` from now on. Unless the store is new, they get what it holds."""
+        if self._commits:
+            records.held, records.replaced = self._stored.pop(part, {}), {}
+        else:
+            records.replaced = dict.fromkeys(records)
         self._attached[part] = records
 
     def unclaimed(self) -> list[str]:
@@ -124,7 +127,7 @@ class Store:
             self._stored.setdefault(part, {})[number] = octets
             self._checksum += _check(part, number, octets)
         match database.execute("SELECT commits, checksum FROM head").fetchall():
-            case [(int(commits), self._checksum)]:
+            case [(int(commits), self._checksum)] if commits or not self._stored:
                 self._commits = commits
             case _:
                 raise self._damaged("its checksum is wrong")

@@ -93,7 +93,12 @@ class Zone(NamedTuple):
 
 
 def moment(utc_s: float, offset_min: int) -> datetime:
-    return (_EPOCH + timedelta(seconds=utc_s)).astimezone(timezone(timedelta(minutes=offset_min)))
+    return _epoch_at(offset_min) + timedelta(0, utc_s)
+
+
+@lru_cache(maxsize=16)
+def _epoch_at(offset_min: int) -> datetime:
+    return _EPOCH.astimezone(timezone(timedelta(minutes=offset_min)))
 
 
 @lru_cache(maxsize=16)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from nodes.meter.defaults import CLOCK
 from nodes.meter.objects import selection as selections
 from nodes.meter.objects.columns import MAX_COLUMNS, Column, catch_up_before_changes
 from nodes.metering.events import Event
@@ -11,7 +12,7 @@ from nodes.metering.recorder import MAX_ROWS, Recorder
 from protocols.dlms import axdr
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import profile_generic as declared
-from protocols.dlms.classes.profile_generic import CaptureObject, SortMethod
+from protocols.dlms.classes.profile_generic import CaptureObject, RangeDescriptor, SortMethod
 from protocols.dlms.codes import DataAccessResult
 from protocols.dlms.cosem_object import CosemObject, validated
 from protocols.dlms.errors import Refusal
@@ -21,6 +22,7 @@ from protocols.dlms.schema import DOUBLE_LONG_UNSIGNED, UNSIGNED, Array, Simple,
 from protocols.dlms.xdlms import Selection
 
 _BUFFER = declared.PROFILE_GENERIC.attribute("buffer").index
+_TIME = CaptureObject(*CLOCK.attribute("time"))
 
 
 class Layout(NamedTuple):
@@ -117,10 +119,7 @@ class Profile(CosemObject):
             entries = validated(declared.ENTRY_DESCRIPTOR, parameter)
             return selections.by_entry(self._recorder.rows(), len(self._columns), entries)
         if index == _BUFFER and selector == declared.BY_RANGE:
-            wanted, columns = validated(declared.RANGE_DESCRIPTOR, parameter), self.capture_objects
-            restricting = self._columns[selections.position(columns, wanted.restricting_object)]
-            sample = axdr.decode(restricting.cell())
-            return selections.by_range(self._recorder.rows(), columns, wanted, sample)
+            return self._by_range(validated(declared.RANGE_DESCRIPTOR, parameter))
         return super().select(index, selection)
 
     def snapshot(self) -> Data:
@@ -134,6 +133,15 @@ class Profile(CosemObject):
             raise ValueError("it was declared with other columns, period or entries")
         self._use(self._columns_for(layout.capture_objects))
         self._recorder.restore(layout.capture_period, layout.profile_entries, covered_s, marks)
+
+    def _by_range(self, wanted: RangeDescriptor) -> Data:
+        columns = self.capture_objects
+        # Some clients restrict by `sort_object` even where that names nothing, and mean the time.
+        if wanted.restricting_object[:2] == self.sort_object[:2]:
+            wanted = wanted._replace(restricting_object=_TIME)
+        restricting = self._columns[selections.position(columns, wanted.restricting_object)]
+        sample = axdr.decode(restricting.cell())
+        return selections.by_range(self._recorder.rows(), columns, wanted, sample)
 
     def _columns_for(self, wanted: Sequence[CaptureObject]) -> list[Column]:
         if not 0 < len(set(wanted)) == len(wanted) <= MAX_COLUMNS:

@@ -25,6 +25,8 @@ class Computed(CosemObject, Generic[T]):
     """A Data object that calls a function each time that it is read."""
 
     def __init__(self, instance: Instance, compute: Callable[[], T]) -> None:
+        if Access.WRITE in instance.interface.attribute("value").access:
+            raise ValueError(f"{instance.logical_name} is computed, so it cannot be written")
         super().__init__(instance)
         self._compute = compute
 

@@ -90,3 +90,18 @@ def test_a_structure_is_checked_member_by_member():
         header.unpack(Data(Tag.STRUCTURE, (name, name)))
     with pytest.raises(ValueError, match="a structure of 2, not of 1"):
         header.unpack(Data(Tag.STRUCTURE, (name,)))
+
+
+@pytest.mark.parametrize(
+    ("octets", "first", "last"),
+    [
+        ("07EE 02 03 FF 04 05 06 07 FF88 00", "2030-02-03T04:05:06.07+02", "04:05:06.079999+02"),
+        ("07EE 02 03 FF 04 05 06 FF 8000 00", "2030-02-03T04:05:06", "04:05:06.999999"),
+        ("07EE 02 03 FF 04 05 FF 00 8000 00", "2030-02-03T04:05", "04:05:59.999999"),
+        ("07EE 02 FE FF FF FF FF FF 8000 00", "2030-02-28T00:00", "23:59:59.999999"),
+        ("07EE 02 FD FF 17 FF FF FF 8000 00", "2030-02-27T23:00", "23:59:59.999999"),
+    ],
+)
+def test_a_date_time_spans_all_that_its_unspecified_fields_leave_open(octets, first, last):
+    expected = datetime.fromisoformat(first), datetime.fromisoformat(f"{first[:11]}{last}")
+    assert DateTime.decode(bytes.fromhex(octets)).span() == expected
