@@ -4,6 +4,9 @@ import struct
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import TZPATH
+
+import pytest
 
 from nodes import clock
 from nodes.messages import Identity, MeterConfig
@@ -19,6 +22,11 @@ START = datetime(2030, 6, 12, 10, 7, 20, tzinfo=UTC)  # A Wednesday.
 DAY = 86_400
 SAMPLES = Path(__file__).parent / "samples"
 EXTENSION = SAMPLES / "extension.py"
+
+needs_tzdata = pytest.mark.skipif(
+    not any(Path(folder, "Europe", "Helsinki").exists() for folder in TZPATH),
+    reason="the tz database is missing; install tzdata",
+)
 
 
 class Host:

@@ -16,6 +16,7 @@ from tests.nodes.meter.rig import (
     START,
     events,
     hexed,
+    needs_tzdata,
     new_model,
     now_of,
     octets_of,
@@ -94,6 +95,7 @@ def test_another_time_zone_moves_local_time_and_leaves_utc(host):
     assert now_of(model).isoformat() == "2030-06-12T05:07:20-05:00"
 
 
+@needs_tzdata
 def test_rules_written_for_the_southern_hemisphere_follow_the_tz_database(host):
     host.now = datetime(2024, 1, 6, 15, 59, 59, tzinfo=UTC)
     model = new_model(capture_period_s=DAY)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from nodes.metering.zone import LAST, SECOND_LAST, Switch, Zone
+from tests.nodes.meter.rig import needs_tzdata
 
 # Years that are past, so that no change of law can move them.
 YEARS = range(2024, 2026)
@@ -36,6 +37,7 @@ def instants(name):
             yield from (at + side for at in range(day, day + 86_401, 1800) for side in (-1, 0))
 
 
+@needs_tzdata
 @pytest.mark.parametrize("name", ZONES)
 def test_local_time_is_that_of_the_tz_database_and_leads_back_to_utc(name):
     zone = ZONES[name]
@@ -45,6 +47,7 @@ def test_local_time_is_that_of_the_tz_database_and_leads_back_to_utc(name):
         assert zone.to_utc_s(expected.replace(tzinfo=None), bool(expected.dst())) == utc_s
 
 
+@needs_tzdata
 @pytest.mark.parametrize("name", ["Europe/Helsinki", "Australia/Lord_Howe", "Asia/Kathmandu"])
 @pytest.mark.parametrize("period_s", [3600, 86_400])
 def test_boundaries_are_those_of_local_time(name, period_s):
