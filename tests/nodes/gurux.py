@@ -104,13 +104,18 @@ class Peer:
         for request in requests:
             reply = GXReplyData()
             self.exchange(request, reply)
-            while reply.isMoreData():
+            # gurux takes the acknowledgement of a general block for the start of an answer.
+            while request is requests[-1] and reply.isMoreData():
+                # It also numbers its own acknowledgements from a setting that it never makes.
+                self.client.settings.blockNumber = self.client.settings.blockIndex
                 self.exchange(self.client.receiverReady(reply), reply)
         return reply
 
     def exchange(self, request, reply):
         """Send a frame, and take all that the meter sends before it is our turn again."""
         self.send(bytes(request))
+        if self.is_streamed(request):
+            return
         while True:
             answer = self.receive()
             assert self.client.getData(GXByteBuffer(answer), reply) or reply.isMoreData()
@@ -121,8 +126,11 @@ class Peer:
                 # place after one without the final bit. So it makes an RR that is never sent.
                 self.client.settings.receiverFrame |= FINAL
                 self.client.receiverReady(reply)
-            elif self.hdlc or not (answer[8] == GENERAL_BLOCK and answer[9] & STREAMING):
+            elif not self.is_streamed(answer):
                 return
+
+    def is_streamed(self, frame):
+        return not self.hdlc and frame[8] == GENERAL_BLOCK and frame[9] & STREAMING
 
     def send(self, frame):
         self.request_tag = self.tag_of(frame, self.sent) or self.request_tag

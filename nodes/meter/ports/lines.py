@@ -50,6 +50,8 @@ class Line(ABC):
                 await asyncio.sleep(0)
         finally:
             self._roster.dismiss_all()
+            for server in self._servers.values():
+                server.close()
 
     def respond(self, logical_device: int, client: int, apdu: bytes) -> list[bytes]:
         device = self._devices[logical_device]

@@ -55,6 +55,7 @@ class Block:
     last: bool
     general: bool = False
     streaming: bool = False
+    acknowledges: int = 0
 
     @property
     def ends_transfer(self) -> bool:
@@ -63,11 +64,6 @@ class Block:
     @property
     def begins_transfer(self) -> bool:
         return self.has_data and self.number == 1
-
-    def follows(self, other: "Block") -> bool:
-        if self.general or other.general:
-            return self.general and other.general
-        return self.has_data != other.has_data and self.number == other.number + self.has_data
 
 
 @dataclass(frozen=True)
@@ -98,15 +94,23 @@ def outline_of(apdu: bytes) -> Outline:
     if not apdu or apdu[0] != _GENERAL_BLOCK or len(apdu) < 7:
         return _outline_of_service(apdu)
     last, streaming = bool(apdu[1] & 0x80), bool(apdu[1] & 0x40)
-    block = Block(int.from_bytes(apdu[2:4]), apdu[6] > 0, last, general=True, streaming=streaming)
+    number, acknowledges = int.from_bytes(apdu[2:4]), int.from_bytes(apdu[4:6])
+    block = Block(number, apdu[6] > 0, last, True, streaming, acknowledges)
     if not block.begins_transfer:
         return Outline(block=block)
     inner = _outline_of_service(_block_data(apdu))
-    return inner if last else replace(inner, block=block, only_reads=False)
+    return replace(inner, block=block, only_reads=inner.only_reads and last)
 
 
 def fingerprint(apdu: bytes) -> bytes:
     return hashlib.blake2b(apdu, digest_size=16).digest()
+
+
+def content_of(apdu: bytes, outline: Outline) -> bytes:
+    """A fingerprint that is the same for a general block in whichever window it is sent."""
+    if outline.block and outline.block.general and outline.block.has_data:
+        return fingerprint(apdu[2:4] + apdu[6:])
+    return fingerprint(apdu)
 
 
 def question_of(apdu: bytes, request: Outline) -> bytes:
@@ -117,10 +121,10 @@ def question_of(apdu: bytes, request: Outline) -> bytes:
     return fingerprint(service[:2] + service[3:])
 
 
-def remember(memory: dict[bytes, V], key: bytes, value: V) -> None:
+def remember(memory: dict[bytes, V], key: bytes, value: V, most: int = REMEMBERED) -> None:
     memory.pop(key, None)
     memory[key] = value
-    if len(memory) > REMEMBERED:
+    if len(memory) > most:
         del memory[next(iter(memory))]
 
 

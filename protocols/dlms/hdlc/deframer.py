@@ -1,5 +1,7 @@
 """Finds HDLC frames in a stream that may be split anywhere, noisy, or short of some bytes."""
 
+import re
+
 from protocols.dlms.hdlc.address import SIZES, Address
 from protocols.dlms.hdlc.frame import (
     FLAG,
@@ -12,6 +14,8 @@ from protocols.dlms.hdlc.frame import (
 
 INTER_OCTET_TIME_OUT_S = 0.025
 
+_OPENING = re.compile(rb"\x7e(?=[\xa0-\xaf]|\Z)")
+
 
 class _Incomplete(Exception):
     pass
@@ -22,7 +26,9 @@ class _NoFrame(Exception):
 
 
 class Deframer:
-    """Skips whatever is no sound frame, and counts it in `skipped`. Take all after each `feed`.
+    """Skips whatever is no sound frame, and counts all of that but flags in `skipped`.
+
+    Take all frames after each `feed`.
 
     Flags are not escaped, so only its length says where a frame ends. The HCS exposes a false
     length at once. A frame that lost bytes would swallow those that follow, and the standard
@@ -48,8 +54,8 @@ class Deframer:
         self._buffer += octets
 
     def next_frame(self) -> Frame | None:
-        while (start := self._buffer.find(FLAG)) >= 0:
-            self._skip(start)
+        while opening := _OPENING.search(self._buffer):
+            self._skip(opening.start())
             try:
                 frame, closing_flag = self._frame_at(0)
             except _NoFrame:
@@ -115,7 +121,7 @@ class Deframer:
         return self._buffer[start : start + count]
 
     def _skip(self, count: int) -> None:
-        self.skipped += count
+        self.skipped += count - self._buffer.count(FLAG, 0, count)
         self._consume(count)
 
     def _consume(self, count: int) -> None:

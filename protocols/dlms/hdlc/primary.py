@@ -104,7 +104,7 @@ class Primary:
             case State.CONNECTED, kind if kind in NUMBERED:
                 self._receive_numbered(frame, now)
             case State.CONNECTED, Kind.UA:
-                self._timer.answered_again()
+                self._timer.answered_again(now)
             case State.CONNECTED, Kind.DM:
                 self._enter(State.DISCONNECTED)
                 raise Disconnected("the meter has ended the HDLC connection")
@@ -127,7 +127,7 @@ class Primary:
             self._polled = False
         else:
             # To take a turn after a repeated answer would double every frame from here on.
-            self._timer.answered_again()
+            self._timer.answered_again(now)
 
     def _deliver(self, apdu: bytes) -> None:
         if len(self._unread) >= MAX_UNREAD:

@@ -26,6 +26,8 @@ from tests.nodes.proxy import read_frame
 AARQ = bytes.fromhex("601D A109060760857405080101 BE10 040E 01000000065F1F0400001C19FFFF")
 GET_NAME = bytes.fromhex("C001C1 0001 00002A0000FF 02 00")
 HELLO = Frame(16, 1, AARQ).encode() + Frame(16, 1, GET_NAME).encode()
+# Read and Write: plain, under the global key, and under a dedicated one.
+SHORT_NAME_REQUESTS = b"\x05", b"\x06", b"\x25", b"\x26", b"\x45", b"\x46"
 PUSH = PushFirmware("2", image_of(10)[0])
 
 
@@ -68,8 +70,11 @@ async def test_noise_in_frames_is_answered_and_noise_without_them_ends_only_its_
     rng = random.Random(1)
     async with running_meter() as meter, connected(meter) as (reader, writer):
         for size in 0, 65_535, *range(200):
-            writer.write(Frame(rng.choice([1, 16, 99]), 1, rng.randbytes(size)).encode())
-            assert (await read_frame(reader))[8] in (0xD8, 0x61, 0x63)
+            frame = Frame(rng.choice([1, 16, 99]), 1, rng.randbytes(size))
+            writer.write(frame.encode())
+            by_short_name = frame.apdu.startswith(SHORT_NAME_REQUESTS)
+            errors = (0x0E,) if by_short_name else (0xD8, 0x61, 0x63)
+            assert (await read_frame(reader))[8] in errors
         writer.write(b"GET / HTTP/1.1\r\n\r\n")
         assert await reader.read() == b""
         assert await serves(meter)

@@ -5,7 +5,7 @@ import random
 
 import pytest
 from gurux_dlms import GXDLMSClient
-from gurux_dlms.enums import DataType, InterfaceType
+from gurux_dlms.enums import Conformance, DataType, InterfaceType
 from gurux_dlms.objects import GXDLMSData, GXDLMSDisconnectControl
 
 from nodes.meter import defaults
@@ -124,3 +124,20 @@ async def test_one_client_after_another_opens_the_same_pseudo_terminal():
     async with running_meter(transport="serial") as meter:
         for client in gurux.public(), gurux.lls(), gurux.hls(), gurux.public():
             await session(meter, client, reads_the_name)
+
+
+@pytest.mark.parametrize("window", [1, 4])
+@pytest.mark.parametrize("transport", TRANSPORTS)
+@in_loop
+async def test_a_long_value_comes_in_general_blocks_again_and_again(transport, window):
+    def work(peer):
+        peer.write(holding(LONG * 3), 2)
+        for _ in range(2):
+            assert peer.raw(holding(b""), 2) == LONG * 3
+
+    client = CLIENTS["none"]()
+    client.proposedConformance |= Conformance.GENERAL_BLOCK_TRANSFER
+    client.setGbtWindowSize(window)
+    async with running_meter("none", transport=transport) as meter:
+        peer = await session(meter, client, work)
+    assert (0xE0, 0xE0) in peer.tags
