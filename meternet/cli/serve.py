@@ -10,6 +10,7 @@ from meternet.cli.console import console, printable
 from meternet.errors import INTERRUPTED, BadInput, MachineLacks
 from nodes.messages import MeterConfig, Secrets
 from nodes.meter.program import Meter
+from nodes.metering import errors
 from nodes.program import Stopped
 from nodes.transport import TransportError
 
@@ -55,9 +56,9 @@ def serve_meter(config: MeterConfig) -> int:
     handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s"))
     try:
         asyncio.run(_until_signalled(config, handler))
-    except TransportError as error:
-        raise MachineLacks(str(error)) from None
-    except Stopped as error:
+    except errors.BadInput as error:
+        raise BadInput(str(error)) from None
+    except (Stopped, TransportError) as error:
         raise MachineLacks(str(error)) from None
     return INTERRUPTED
 

@@ -13,6 +13,7 @@ from nodes.hes import operations
 from nodes.hes.clock_sync import ClockSync
 from nodes.hes.errors import Failure, Setback
 from nodes.hes.firmware import FirmwarePush
+from nodes.hes.push_receiver import PushReceiver
 from nodes.hes.session import Contact, Session, new_sender
 from nodes.hes.timings import Timings
 from nodes.messages import (
@@ -42,12 +43,19 @@ _PROGRESS_INTERVAL_S = 0.5
 class Hes(Program):
     def __init__(self, config: HesConfig, timings: Timings | None = None) -> None:
         super().__init__(config.identity)
+        self._config = config
+        self._receiver: PushReceiver | None = None
         self._timings = timings or Timings()
         # Meters share a key, so one invocation counter has to serve them all.
         sender = new_sender()
         self._contacts: dict[tuple[str, int], Contact] = defaultdict(lambda: Contact(sender))
         # A meter has room for one image, so a second push waits for the first.
         self._pushing: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
+
+    async def start(self) -> None:
+        if meters := self._config.pushing_meters:
+            self._receiver = PushReceiver(meters, self.on_push)
+            await self._receiver.start(self.identity.address, self._config.push_port)
 
     async def carry_out(self, job: Job, report: Report) -> None:
         if job.concurrency < 1 or job.retries < 0:

@@ -16,6 +16,7 @@ from nodes.meter.objects.profile import Layout
 from nodes.meter.objects.relay import DisconnectControl, RelayTrigger
 from nodes.meter.objects.values import obis
 from nodes.meter.own_objects import ColumnName, check_readable, layout_of
+from nodes.meter.pusher import Pusher
 from nodes.meter.settings import factory_settings, metering_for
 from nodes.metering.errors import BadInput
 from nodes.metering.events import Event, Status
@@ -100,6 +101,9 @@ class Model:
             Event.EVENT_LOG_CLEARED,
         )
         metering.listeners.append(self._log)
+        self.pusher = Pusher(config, self.device, lambda: self.clock.time, self.commit)
+        for setup in self.pusher.setups:
+            self.add(setup)
 
         self._add_users_objects(config)
         try:

@@ -1,4 +1,4 @@
-"""The meter as a node: it opens its port, and reboots into new firmware."""
+"""The meter as a node: it opens its port, pushes, and reboots into new firmware."""
 
 import asyncio
 import logging
@@ -28,14 +28,17 @@ class Meter(Program):
         self.port = config.port
         self.serial_port: str | None = None
         self._timings = timings or Timings()
-        self.model = self._model = Model(config, self._timings, self._activate)
+        self.model = Model(config, self._timings, self._activate)
         self._port = PORTS[config.transport](Host(config, self.model, self._spawn, self._fail))
         self._log_limit = LogLimit()
         self._tasks: set[asyncio.Task[None]] = set()
+        self._pushing: asyncio.Task[None] | None = None
         self._ended = asyncio.Event()
         self._failure: BaseException | None = None
 
     async def start(self) -> None:
+        # Left until the first command, the making of its history would count as that one's latency.
+        self.model.metering.catch_up()
         self._port.number = self.port
         with self._log_limit.applied():
             await self._port.open()
@@ -45,7 +48,9 @@ class Meter(Program):
         )
 
     async def run(self) -> None:
-        """Wait for `stop`, or raise what broke in the background."""
+        """Push until `stop`, or raise what broke in the background."""
+        if not self._ended.is_set():
+            self._pushing = self._spawn(self.model.pusher.run())
         await self._ended.wait()
         if self._failure:
             raise self._failure
@@ -80,10 +85,13 @@ class Meter(Program):
         await asyncio.sleep(self._timings.install_s + self._timings.grace_s)
         log.info("rebooting")
         self._port.go_dark()
+        if self._pushing:
+            self._pushing.cancel()
         await asyncio.sleep(self._timings.boot_s)
         self.model.boot_into(image)
-        self.model.commit()
         await self.start()
+        if self._pushing:
+            self._pushing = self._spawn(self.model.pusher.run())
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)

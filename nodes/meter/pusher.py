@@ -36,7 +36,7 @@ _CONTENTS = (
 
 
 class Pusher:
-    """Adds the Push setup objects to `device`. Nothing is sent but during `run`.
+    """`setups` are the Push setup objects for `device`. Nothing is sent but during `run`.
 
     `now` reads the meter's clock. `commit` stores the invocation counter before it is shown.
     """
@@ -51,10 +51,13 @@ class Pusher:
         self._config, self._device, self._now, self._commit = config.push, device, now, commit
         self._random = random.Random(f"{config.identity.seed}/push/{config.identity.number}")
         self._invoke_ids = (number for _ in itertools.count() for number in _INVOKE_IDS)
-        self._wanted: dict[PushSetup, asyncio.Event] = {}
-        self._boot, self._interval = (
-            self._add(instance, contents, _destination(config)) for instance, contents in _CONTENTS
+        self.setups = self._boot, self._interval = tuple(
+            PushSetup(
+                instance, device, _listed(instance, contents), _destination(config), self._trigger
+            )
+            for instance, contents in _CONTENTS
         )
+        self._wanted = {setup: asyncio.Event() for setup in self.setups}
 
     async def run(self) -> None:
         """From a boot until it is cancelled. Pushes that are asked for meanwhile merge into one."""
@@ -70,17 +73,6 @@ class Pusher:
                     group.create_task(self._tick(self._config.interval_s))
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
-
-    def _add(
-        self, instance: Instance, contents: tuple[Instance, ...], to: SendDestinationAndMethod
-    ) -> PushSetup:
-        # Its own logical name comes first, so that the receiver can tell which push this is.
-        members = instance.attribute(1), *(each.attribute("value") for each in contents)
-        objects = tuple(CaptureObject(*member) for member in members)
-        setup = PushSetup(instance, self._device, objects, to, self._trigger)
-        self._device.add(setup)
-        self._wanted[setup] = asyncio.Event()
-        return setup
 
     def _trigger(self, setup: PushSetup) -> None:
         self._wanted[setup].set()
@@ -146,6 +138,12 @@ class Pusher:
             raise LocalProtocolError(f"its {len(apdu)} bytes are more than {MAX_PUSH_SIZE}")
         self._commit()
         return Frame(self._device.address, defaults.MANAGEMENT_CLIENT, apdu).encode()
+
+
+def _listed(push: Instance, contents: tuple[Instance, ...]) -> tuple[CaptureObject, ...]:
+    """Its own logical name comes first, so that the receiver can tell which push this is."""
+    members = push.attribute("logical_name"), *(each.attribute("value") for each in contents)
+    return tuple(CaptureObject(*member) for member in members)
 
 
 def _destination(config: MeterConfig) -> SendDestinationAndMethod:

@@ -92,7 +92,7 @@ async def test_over_udp_a_method_is_not_repeated_if_the_meter_may_have_seen_its_
         contact = Contact(new_sender())
         session = await opened(Target("meter", LOOPBACK, port=meter.port, transport="udp"), contact)
         # As a meter stands that acted on the first copy of a datagram, and refuses the second.
-        meter._model.device.accounts[1].guard.accept(contact.sender.next_counter)
+        meter.model.device.accounts[1].guard.accept(contact.sender.next_counter)
         with pytest.raises(Setback, match="invocation-counter-error"):
             await session.invoke(RELAY, "remote_disconnect")
         assert meter.inventory().relay == "connected"

@@ -290,7 +290,7 @@ async def test_being_overtaken_by_another_client_while_catching_up_is_retried():
         return PASS
 
     async with running_meter() as meter, proxied(meter, fate) as proxy:
-        guard = meter._model.device.accounts[1].guard
+        guard = meter.model.device.accounts[1].guard
         await leave_counter_at(meter, 1000)
         outcome = await outcome_of(new_hes(), VERSION, target(proxy), retries=1)
     assert (outcome.value, outcome.error, outcome.attempts) == ("1.0.0", "", 2)
@@ -300,7 +300,7 @@ async def test_being_overtaken_by_another_client_while_catching_up_is_retried():
 async def test_a_meter_with_other_keys_is_not_retried_even_if_its_counter_is_ahead():
     async with running_meter() as meter:
         await leave_counter_at(meter, 1000)
-        accounts = meter._model.device.accounts
+        accounts = meter.model.device.accounts
         accounts[1] = replace(accounts[1], keys=Keys(bytes(16), bytes(16)))
         outcome = await outcome_of(new_hes(), VERSION, target(meter), retries=3)
     assert outcome.error.endswith("deciphering-error")

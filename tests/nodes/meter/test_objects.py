@@ -33,8 +33,7 @@ def receiving(*numbers, image=IMAGE, timings=None):
 
 def test_the_meter_has_the_objects_that_clients_are_told_of_and_serves_all_they_declare():
     objects = new_model().device.objects
-    pushes = {defaults.BOOT_PUSH.logical_name, defaults.INTERVAL_PUSH.logical_name}
-    assert set(map(str, defaults.OBJECTS.keys() - objects.keys() - pushes)) == {"0.0.40.0.0.255"}
+    assert set(map(str, defaults.OBJECTS.keys() - objects.keys())) == {"0.0.40.0.0.255"}
     for name, each in objects.items():
         assert each.interface == defaults.OBJECTS[name].interface
         assert each.get(1) == Data(Tag.OCTET_STRING, bytes(name))
