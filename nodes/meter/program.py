@@ -50,7 +50,7 @@ class Meter(Program):
     async def run(self) -> None:
         """Push until `stop`, or raise what broke in the background."""
         if not self._ended.is_set():
-            self._pushing = self._spawn(self.model.pusher.run())
+            self._start_pushing()
         await self._ended.wait()
         if self._failure:
             raise self._failure
@@ -77,6 +77,10 @@ class Meter(Program):
     def _version(self) -> str:
         return show_octets(self.model.firmware_version.value)
 
+    def _start_pushing(self) -> None:
+        with self._log_limit.applied():
+            self._pushing = self._spawn(self.model.pusher.run())
+
     def _activate(self, image: ImageInfo) -> None:
         log.info("activating image %s", show_octets(image.identification))
         self._spawn(self._reboot(image))
@@ -91,7 +95,7 @@ class Meter(Program):
         self.model.boot_into(image)
         await self.start()
         if self._pushing:
-            self._pushing = self._spawn(self.model.pusher.run())
+            self._start_pushing()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)

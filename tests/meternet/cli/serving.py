@@ -1,0 +1,41 @@
+"""Starts `meternet serve meter` as a user would."""
+
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from tests.meternet.harness import METERNET, PATIENCE_S
+
+
+class Served(NamedTuple):
+    process: subprocess.Popen
+    url: str
+    transport: str
+
+    @property
+    def port(self):
+        """A number, or a serial device's path."""
+        place = self.url.partition("://")[2]
+        return place if self.transport == "serial" else int(place.rpartition(":")[2])
+
+
+@contextmanager
+def serving(folder, *arguments, transport="tcp"):
+    """It runs in `folder`, and its log must stay free of tracebacks."""
+    anywhere = [] if transport == "serial" else ["--port", "0"]
+    command = [*METERNET, "serve", "meter", "--transport", transport, *anywhere, *arguments]
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
+        )
+        try:
+            if url := process.stdout.readline().removeprefix("Listening on ").strip():
+                yield Served(process, url, transport)
+        finally:
+            process.kill()
+            process.communicate(timeout=PATIENCE_S)
+            log.seek(0)
+            told = log.read()
+    assert url, told
+    assert "Traceback" not in told
