@@ -1,12 +1,15 @@
+import re
 import signal
 import socket
 import subprocess
+import sys
 
 import pytest
 
 from meternet.dlms import connect
+from protocols.dlms.axdr import Data, Tag
 from tests.meternet.cli.serving import serving
-from tests.meternet.harness import METERNET, PATIENCE_S
+from tests.meternet.harness import METERNET, PATIENCE_S, ROOT
 from tests.nodes import gurux
 from tests.nodes.bench import LOOPBACK, TRANSPORTS
 
@@ -112,3 +115,24 @@ def test_a_port_in_use_gives_status_3(tmp_path):
     with socket.create_server((LOOPBACK, 0)) as taken:
         told = refused(tmp_path, "--port", str(taken.getsockname()[1]), status=3)
     assert "address already in use" in told
+
+
+def example(page):
+    return re.search(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[
+        1
+    ]
+
+
+def test_the_python_in_the_manual_works(tmp_path):
+    (tmp_path / "mine.py").write_text(example("meter.md"), "utf-8")
+    with serving(tmp_path, "--extension", "mine.py") as served:
+        script = example("client.md").replace("dlms://127.0.0.1:4059", served.url)
+        lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+        assert (len(lines), "Wh" in lines[0], "read-write-denied" in lines[-1]) == (6, True, True)
+        with connect(served.url) as meter:
+            assert meter.read("0.0.96.13.0.255", "relay") == (b"hello", False)
+            assert len(meter.profile("1.0.99.2.0.255").rows) >= 48
+            meter.invoke("0.128.1.0.0.255", 1, Data(Tag.LONG, 5))
+            assert meter.read("0.128.1.0.0.255") == 5
+        with connect(served.url, logical_device=2) as meter:
+            assert str(meter.read("7.0.3.0.0.255")) == "12.34 m3"
