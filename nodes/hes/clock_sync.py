@@ -1,6 +1,7 @@
 """Bringing a meter's clock to ours, across a link that delays every message."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone
@@ -19,8 +20,10 @@ MAX_SETTINGS = 3
 
 _TIME = CLOCK.attribute("time")
 _HUNDREDTH_S = 0.01
-# A round trip that takes this much longer than the session's fastest was held up on the way.
-_HELD_UP_FACTOR, _HELD_UP_S = 1.5, 0.05
+# A round trip may take this much longer than the session's fastest without having been held up.
+_JITTER_S = 0.05
+# A reading that was held up for longer is made again, since half of that may show as an offset.
+_HELD_UP_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class ClockSync:
     """Remembers the offset that it first found, since a later attempt may find its own work.
 
     A clock passes if it is measured within the tolerance, give or take half of its resolution.
-    It is then wrong by at most the tolerance, half a round trip and that resolution.
+    The reading must have room to spare for whatever held it up. The clock is then wrong by at
+    most the tolerance, half of the session's fastest round trip and that resolution.
     """
 
     def __init__(
@@ -66,12 +70,16 @@ class ClockSync:
             if not self._touched:
                 self._found_s = self._offset_s(sample)
             for _ in range(MAX_SETTINGS):
-                if self._passes(sample):
+                if self._passes(sample) or self._is_blurred(sample):
                     break
                 await self._set(sample)
                 sample = await self._measure()
         if self._passes(sample):
             return self._found_s
+        if self._spare_s(sample) >= 0:
+            raise Setback(
+                f"delay on the link leaves open whether the clock is within {self._tolerance_s:g} s"
+            )
         offset_s = self._offset_s(sample)
         state = "shows no valid time" if offset_s is None else f"is off by {offset_s:+.2f} s"
         raise Setback(f"after {MAX_SETTINGS} settings the clock still {state}")
@@ -90,7 +98,8 @@ class ClockSync:
         offset_s = self._offset_s(best)
         if offset_s is None:
             return True
-        if best.round_trip_s > self._session.line.fastest_s * _HELD_UP_FACTOR + _HELD_UP_S:
+        held_up_s = self._held_up_s(best)
+        if held_up_s > _HELD_UP_S or held_up_s / 2 > abs(self._spare_s(best)):
             return False
         if len(samples) > 1:
             return True
@@ -116,8 +125,20 @@ class ClockSync:
         return None if sample.ahead_s is None else sample.ahead_s + self._resolution_s / 2
 
     def _passes(self, sample: _Sample) -> bool:
-        offset_s = self._offset_s(sample)
-        return offset_s is not None and abs(offset_s) <= self._tolerance_s + self._resolution_s / 2
+        return self._spare_s(sample) >= self._held_up_s(sample) / 2
+
+    def _is_blurred(self, sample: _Sample) -> bool:
+        """Whether the clock seems right, by a reading too late to time a setting with."""
+        return self._spare_s(sample) >= 0 and self._held_up_s(sample) > self._tolerance_s
+
+    def _spare_s(self, sample: _Sample) -> float:
+        """How far within the tolerance the clock was measured."""
+        if (offset_s := self._offset_s(sample)) is None:
+            return -math.inf
+        return self._tolerance_s + self._resolution_s / 2 - abs(offset_s)
+
+    def _held_up_s(self, sample: _Sample) -> float:
+        return max(0.0, sample.round_trip_s - self._session.line.fastest_s - _JITTER_S)
 
     async def _set(self, sample: _Sample) -> None:
         arrival = clock.wall() + timedelta(seconds=sample.round_trip_s / 2)

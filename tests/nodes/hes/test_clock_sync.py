@@ -162,3 +162,29 @@ def test_a_clock_that_shows_no_time_is_set(sync):
     far = Far(math.nan)
     assert sync(far) == "unknown"
     assert abs(far.ahead_s) < 0.01
+
+
+def test_a_repeated_datagram_on_a_long_link_does_not_hide_an_offset(sync):
+    # Each of the first two requests is lost once, which adds 1 s to a round trip of 2.4 s.
+    far = Far(-1.4, dict.fromkeys(range(20), (1.2, 1.2)) | dict.fromkeys((0, 1), (2.2, 1.2)))
+    far.line.fastest_s = 2.4
+    assert sync(far) == "-1.40 s"
+    assert abs(far.ahead_s) < 0.01
+
+
+def test_readings_that_were_all_held_up_confirm_nothing(sync):
+    far = Far(-3, dict.fromkeys(range(99), (6.1, 0.1)))
+    with pytest.raises(Setback, match="delay on the link leaves open whether the clock is within"):
+        sync(far)
+    assert "set" not in far.trips
+
+
+def test_jitter_that_is_small_beside_the_tolerance_does_not_keep_a_clock_from_passing(sync):
+    far = Far(0, dict.fromkeys(range(99), (0.4, 0.4)))
+    assert sync(far) == "+0.00 s"
+
+
+def test_a_clock_so_near_the_tolerance_that_jitter_leaves_it_open_is_set(sync):
+    far = Far(0.9, dict.fromkeys(range(99), (0.4, 0.4)))
+    assert sync(far) == "+0.90 s"
+    assert abs(far.ahead_s) < 0.01
