@@ -1,12 +1,14 @@
 """How a Push setup object behaves: what it sends, where, and when it may."""
 
 import ipaddress
+import logging
 import re
 from collections.abc import Callable
 
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes.profile_generic import CaptureObject
 from protocols.dlms.classes.push_setup import (
+    PUSH_SETUP,
     MessageType,
     SendDestinationAndMethod,
     TransportService,
@@ -17,6 +19,9 @@ from protocols.dlms.date_time import DateTime
 from protocols.dlms.device import CosemObject, LogicalDevice
 from protocols.dlms.errors import Refusal
 from protocols.dlms.interface import Instance
+from protocols.dlms.schema import OCTET_STRING, Array, Structure
+
+log = logging.getLogger(__name__)
 
 DEFAULT_PORT = 4059
 MAX_PUSH_OBJECTS = 64
@@ -25,6 +30,8 @@ MAX_WINDOWS = 16
 _DESTINATION = re.compile(
     r"(?:\[(?P<v6>[^]]+)]|(?P<host>[A-Za-z0-9._-]{1,253}))(?::(?P<port>[0-9]{1,5}))?"
 )
+_OBJECTS, _METHOD, *_TIMING = (attribute.type for attribute in PUSH_SETUP.attributes)
+_KEPT = Structure(lambda *parts: parts, (OCTET_STRING, Array(_METHOD), _OBJECTS, *_TIMING))
 
 
 def parse_destination(text: str) -> tuple[str, int]:
@@ -39,7 +46,10 @@ def parse_destination(text: str) -> tuple[str, int]:
 
 
 class PushSetup(CosemObject):
-    """`trigger` is told when a push is asked for. An empty destination turns pushes off."""
+    """`trigger` is told when a push is asked for. An empty destination turns pushes off.
+
+    A destination that a client has written outlasts restarts, until one brings a new `destination`.
+    """
 
     randomisation_start_interval = 0
     number_of_retries = 3
@@ -56,7 +66,9 @@ class PushSetup(CosemObject):
         super().__init__(instance)
         self._device = device
         self._objects = objects
-        self._destination = destination
+        self._configured = destination
+        self._written: SendDestinationAndMethod | None = None
+        self._overwritten = b""
         self._windows: tuple[Window, ...] = ()
         self._trigger = trigger
 
@@ -74,7 +86,7 @@ class PushSetup(CosemObject):
 
     @property
     def send_destination_and_method(self) -> SendDestinationAndMethod:
-        return self._destination
+        return self._written or self._configured
 
     @send_destination_and_method.setter
     def send_destination_and_method(self, value: SendDestinationAndMethod) -> None:
@@ -88,7 +100,8 @@ class PushSetup(CosemObject):
                 parse_destination(value.destination.decode())
         except ValueError:
             raise Refusal(DataAccessResult.OTHER_REASON) from None
-        self._destination = value
+        self._written = value
+        self._overwritten = self._configured.destination or self._overwritten
 
     @property
     def communication_window(self) -> tuple[Window, ...]:
@@ -107,22 +120,36 @@ class PushSetup(CosemObject):
         self._windows = windows
 
     def push(self, _: int) -> None:
-        if not self._destination.destination:
+        if not self.send_destination_and_method.destination:
             raise Refusal(DataAccessResult.OBJECT_UNAVAILABLE)
         self._trigger(self)
 
     def body(self) -> Data:
-        """The present values of the objects in the list. One that has gone is null-data."""
+        """The present values of the objects in the list. One that gives none is null-data."""
         values = []
         for each in self._objects:
             try:
                 values.append(self._read(each))
             except Refusal:
                 values.append(Data(Tag.NULL_DATA))
+            except Exception:  # A user's object must not take the meter down with it.
+                log.exception("cannot read %s for a push", each.logical_name)
+                values.append(Data(Tag.NULL_DATA))
         return Data(Tag.STRUCTURE, tuple(values))
 
     def may_send(self, now: DateTime) -> bool:
         return not self._windows or any(_within(window, now) for window in self._windows)
+
+    def snapshot(self) -> Data:
+        written = [self._written] if self._written else []
+        timing = self.randomisation_start_interval, self.number_of_retries, self.repetition_delay
+        return _KEPT.pack((self._overwritten, written, self._objects, self._windows, *timing))
+
+    def restore(self, snapshot: Data) -> None:
+        overwritten, written, self._objects, self._windows, *timing = _KEPT.unpack(snapshot)
+        self.randomisation_start_interval, self.number_of_retries, self.repetition_delay = timing
+        if written and self._configured.destination in (b"", overwritten):
+            self._written, self._overwritten = written[0], overwritten
 
     def _read(self, wanted: CaptureObject) -> Data:
         found = self._device.objects.get(wanted.logical_name)

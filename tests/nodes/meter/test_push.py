@@ -8,6 +8,7 @@ import pytest
 from nodes.hes.push_receiver import PushReceiver
 from nodes.messages import PushConfig, PushFirmware, Target
 from nodes.meter import defaults
+from nodes.meter.objects import data
 from nodes.meter.push import parse_destination
 from protocols.dlms.classes.profile_generic import CaptureObject
 from protocols.dlms.classes.push_setup import (
@@ -19,6 +20,7 @@ from protocols.dlms.classes.push_setup import (
 from protocols.dlms.date_time import DateTime
 from protocols.dlms.errors import Refusal
 from protocols.dlms.obis import Obis
+from protocols.dlms.schema import UNSIGNED
 from tests.nodes.bench import (
     LOOPBACK,
     image_of,
@@ -101,6 +103,20 @@ async def test_a_push_waits_for_its_window_and_one_that_is_too_long_is_not_sent(
         waiting.communication_window = ()
         await until(lambda: pushes)
     assert [push.kind for push in pushes] == ["boot"]
+
+
+@in_loop
+async def test_a_users_object_that_fails_is_pushed_as_null_and_the_meter_goes_on(caplog):
+    readings = [1]
+    async with pushing() as (meter, pushes):
+        name = meter.model.add(data("0.0.96.13.0.255", UNSIGNED, lambda: readings[0])).logical_name
+        setup = find(meter.model, defaults.BOOT_PUSH)
+        setup.push_object_list = (CaptureObject(1, name), CaptureObject(1, name, 1))
+        readings.clear()
+        setup.push(0)
+        await until(lambda: pushes)
+    assert pushes[0].values == f"(null-data, {bytes(name).hex()})"
+    assert "cannot read 0.0.96.13.0.255 for a push" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,13 @@ from itertools import pairwise
 
 import pytest
 
-from nodes.messages import ClockConfig, DeclaredObject, Secrets
+from nodes.messages import ClockConfig, DeclaredObject, PushConfig, Secrets
 from nodes.meter import defaults
 from nodes.metering.errors import BadInput, MachineLacks
 from protocols.dlms.axdr import Data, Tag
+from protocols.dlms.classes.profile_generic import CaptureObject
+from protocols.dlms.classes.push_setup import SendDestinationAndMethod, TransportService, Window
+from protocols.dlms.date_time import DateTime
 from protocols.dlms.obis import Obis
 from protocols.dlms.security import Keys
 from tests.nodes.bench import image_of
@@ -248,6 +251,38 @@ def test_an_object_that_was_never_written_follows_its_declaration(start):
     start(objects=(NOTE,))
     model = start(objects=(replace(NOTE, value=Data(Tag.LONG, 9)),))
     assert model.device.objects[NOTE.logical_name].get(2) == Data(Tag.LONG, 9)
+
+
+def test_push_settings_outlast_a_restart_with_another_transport(start):
+    # The event log is still empty while a meter is restored, so it has no first row then.
+    objects = (CaptureObject(7, defaults.EVENT_LOG.logical_name, 2, 1),)
+    written = {
+        "push_object_list": objects,
+        "send_destination_and_method": SendDestinationAndMethod(TransportService.TCP, b"hes:1"),
+        "communication_window": (Window(DateTime(hour=1), DateTime(hour=2)),),
+        "randomisation_start_interval": 5,
+        "number_of_retries": 6,
+        "repetition_delay": 7,
+    }
+    model = start()
+    for name, setting in written.items():
+        setattr(find(model, defaults.BOOT_PUSH), name, setting)
+    model.commit()
+    setup = find(start(transport="udp"), defaults.BOOT_PUSH)
+    assert {name: getattr(setup, name) for name in written} == written
+
+
+def test_a_written_destination_holds_until_the_meter_is_started_with_a_new_one(start):
+    def started(host):
+        model = start(push=host and PushConfig(host, 1))
+        return model, find(model, defaults.BOOT_PUSH)
+
+    model, setup = started("first")
+    setup.send_destination_and_method = SendDestinationAndMethod(TransportService.TCP, b"written")
+    model.commit()
+    hosts = None, "first", "second", "first", None
+    found = [started(host)[1].send_destination_and_method.destination for host in hosts]
+    assert found == [b"written", b"written", b"second:1", b"first:1", b""]
 
 
 def execute(statement):
