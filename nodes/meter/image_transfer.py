@@ -55,6 +55,7 @@ class ImageTransfer(CosemObject):
 
     image_block_size = BLOCK_SIZE
     image_to_activate_info: tuple[ImageInfo, ...]
+    _header: ImageHeader | None
 
     def __init__(
         self,

@@ -11,7 +11,8 @@ from nodes.meter.accounts import accounts
 from nodes.meter.extension import run_extension
 from nodes.meter.image_transfer import ImageTransfer, Timings
 from nodes.meter.objects import Clock, Computed, InvocationCounter, Profile, Stored, registers
-from nodes.meter.objects.columns import catch_up_before_changes
+from nodes.meter.objects.columns import catch_up_before_changes, values_of
+from nodes.meter.objects.load_profile import COLUMNS as LOAD_COLUMNS
 from nodes.meter.objects.profile import Layout
 from nodes.meter.objects.relay import DisconnectControl, RelayTrigger
 from nodes.meter.objects.values import obis
@@ -23,7 +24,6 @@ from nodes.metering.events import Event, Status
 from protocols.dlms import classes
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import ImageInfo
-from protocols.dlms.classes.profile_generic import CaptureObject
 from protocols.dlms.device import CosemObject, LogicalDevice, PhysicalDevice, SecurityEventKind
 from protocols.dlms.errors import LocalProtocolError
 from protocols.dlms.interface import Instance
@@ -45,13 +45,6 @@ EVENT_LOG_ENTRIES = 500
 
 _MANUFACTURER = b"MNT"
 _PAYLOAD_SIZES = {4: 640, 9: 20_480}
-_LOAD_COLUMNS = (
-    defaults.CLOCK,
-    defaults.PROFILE_STATUS,
-    defaults.ENERGY,
-    defaults.ENERGY_EXPORT,
-    defaults.REACTIVE_ENERGY,
-)
 _EVENT_COLUMNS = (defaults.CLOCK, defaults.EVENT_CODE)
 _SECURITY_EVENTS = {
     SecurityEventKind.AUTHENTICATION_FAILURE: Event.AUTHENTICATION_FAILED,
@@ -93,11 +86,11 @@ class Model:
         self.device = self._new_device(defaults.LOGICAL_DEVICE, self._default_objects(config))
         self.load_profile = self._new_profile(
             defaults.LOAD_PROFILE,
-            Layout(_values_of(_LOAD_COLUMNS), config.capture_period_s, LOAD_PROFILE_ENTRIES),
+            Layout(values_of(LOAD_COLUMNS), config.capture_period_s, LOAD_PROFILE_ENTRIES),
         )
         self.event_log = self._new_profile(
             defaults.EVENT_LOG,
-            Layout(_values_of(_EVENT_COLUMNS), 0, EVENT_LOG_ENTRIES),
+            Layout(values_of(_EVENT_COLUMNS), 0, EVENT_LOG_ENTRIES),
             Event.EVENT_LOG_CLEARED,
         )
         metering.listeners.append(self._log)
@@ -232,10 +225,6 @@ class Model:
     def _log(self, event: Event) -> None:
         self._event_code.value = int(event)
         self.event_log.capture()
-
-
-def _values_of(instances: Iterable[Instance]) -> tuple[CaptureObject, ...]:
-    return tuple(CaptureObject(each.interface.class_id, each.logical_name) for each in instances)
 
 
 def _device_ids(config: MeterConfig) -> list[Stored[Data]]:

@@ -25,6 +25,7 @@ _THURSDAY = 3
 _COLDEST_DAY = 15
 _LONGEST_DAY = 171
 _INSTALLED_DAYS = (18_628, 19_723)  # 2021 to 2023
+_BUSIEST_S = 17 * 3600  # When the neighbours pull the voltage down most.
 _RIPPLE = 0.12
 _SUMMER_RISE_OF_EXPORT = 0.75
 
@@ -85,6 +86,8 @@ class Load:
     def energy(self, host_s: float) -> Energy:
         """A running total, of which only differences have a meaning."""
         before, after, part, turns = self._slot(host_s)
+        if not part:
+            return before
         share = part + _RIPPLE * (1 - math.cos(turns * part)) / turns
         return Energy(*[a + int((b - a) * share) for a, b in zip(before, after, strict=True)])
 
@@ -97,10 +100,13 @@ class Load:
         before, after, part, turns = self._slot(host_s)
         watts_per_mwh = (1 + _RIPPLE * math.sin(turns * part)) * 3.6 / _SLOT_S * connected
         drawn, fed, reactive = (whole * watts_per_mwh for whole in after.minus(before))
-        wander = 1.2 * math.sin(host_s / 1700) + 0.4 * math.sin(host_s / 53 + self._late_h * 4)
+        evening = math.cos(math.tau * (host_s + self._utc_offset_s - _BUSIEST_S) / DAY_S)
+        wander = 1.2 * _wander(self._seed, host_s, 2400) + 0.4 * _wander(self._seed, host_s, 45)
         drop = self._habits.supply_ohms * (drawn - fed) / NOMINAL_VOLTS
-        hertz = NOMINAL_HERTZ + 0.03 * math.sin(host_s / 97) + 0.01 * math.sin(host_s / 11)
-        return Flow(drawn, fed, reactive, self._open_volts + wander - drop, hertz)
+        hertz = (
+            NOMINAL_HERTZ + 0.04 * _wander("grid", host_s, 170) + 0.01 * _wander("grid", host_s, 9)
+        )
+        return Flow(drawn, fed, reactive, self._open_volts - 1.5 * evening + wander - drop, hertz)
 
     def _slot(self, host_s: float) -> tuple[Energy, Energy, float, float]:
         """The totals at its two ends, the part that has passed, and its ripple in radians."""
@@ -174,6 +180,13 @@ def _spread(first: int, last: int, weights: list[float]) -> list[int]:
     sums = list(accumulate(weights, initial=0.0))
     whole = sums[-1] or 1.0
     return [first + int((last - first) * (each / whole)) for each in sums]
+
+
+def _wander(seed: str, host_s: float, step_s: int) -> float:
+    """From -1 to 1, in straight lines between seeded points that are `step_s` apart."""
+    point, part = divmod(host_s / step_s, 1)
+    left, right = (random.Random(f"{seed}/{step_s}/{point + n}").uniform(-1, 1) for n in (0, 1))
+    return left + (right - left) * part
 
 
 def _summer(day: int) -> float:

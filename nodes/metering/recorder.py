@@ -73,7 +73,8 @@ class Recorder:
         metering = self._metering
         until_s = math.floor(metering.now().clock_s)
         if self.period_s and until_s > self.covered_s:
-            rows, size = [], 0
+            rows: list[bytes] = []
+            size = 0
             due = metering.zone.boundaries(self.period_s, self.covered_s, until_s)
             boundary = next(due, None)
             # Newest first, so that no row is made only to be pushed out.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from functools import cache
 
 from nodes.meter.objects.switches import to_date_time, to_switch
 from nodes.metering import demand
@@ -68,7 +69,7 @@ class Clock(CosemObject):
 
     @property
     def status(self) -> int:
-        return _clock_status(self._metering.status())
+        return clock_status(self._metering.status())
 
     @property
     def daylight_savings_begin(self) -> DateTime:
@@ -181,10 +182,11 @@ class Clock(CosemObject):
 
 def date_time(local: datetime, status: int) -> DateTime:
     """`status` is an interval's, and gives the clock_status."""
-    return DateTime.of(local, _clock_status(status))
+    return DateTime.of(local, clock_status(status))
 
 
-def _clock_status(status: int) -> int:
+@cache
+def clock_status(status: int) -> int:
     doubtful = ClockStatus.DOUBTFUL_VALUE.value if status & Status.CLOCK_DOUBTFUL.value else 0
     saving = status & Status.DAYLIGHT_SAVING.value
     return doubtful | (ClockStatus.DAYLIGHT_SAVING_ACTIVE.value if saving else 0)

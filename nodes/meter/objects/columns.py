@@ -1,7 +1,7 @@
 """A profile's columns: which attributes can be captured, and how one goes into a row."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from nodes.meter.objects.values import InvocationCounter
@@ -12,7 +12,7 @@ from protocols.dlms.classes.profile_generic import CaptureObject
 from protocols.dlms.codes import DataAccessResult
 from protocols.dlms.device import CosemObject
 from protocols.dlms.errors import LocalProtocolError, Refusal
-from protocols.dlms.interface import Access
+from protocols.dlms.interface import Access, Instance
 from protocols.dlms.obis import Obis
 
 log = logging.getLogger(__name__)
@@ -79,6 +79,10 @@ class Column:
         if data != self._last[0]:
             self._last = data, _encoded(data)
         return self._last[1]
+
+
+def values_of(instances: Iterable[Instance]) -> tuple[CaptureObject, ...]:
+    return tuple(CaptureObject(each.interface.class_id, each.logical_name) for each in instances)
 
 
 def catch_up_before_changes(source: CosemObject, metering: Metering) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nodes.meter.defaults import CLOCK
+from nodes.meter.objects import load_profile
 from nodes.meter.objects import selection as selections
-from nodes.meter.objects.columns import MAX_COLUMNS, Column, catch_up_before_changes
+from nodes.meter.objects.columns import MAX_COLUMNS, Column, catch_up_before_changes, values_of
 from nodes.metering.events import Event
 from nodes.metering.metering import Metering
 from nodes.metering.recorder import MAX_ROWS, Recorder
@@ -23,6 +24,7 @@ from protocols.dlms.xdlms import Selection
 
 _BUFFER = declared.PROFILE_GENERIC.attribute("buffer").index
 _TIME = CaptureObject(*CLOCK.attribute("time"))
+_LOAD_COLUMNS = values_of(load_profile.COLUMNS)
 
 
 class Layout(NamedTuple):
@@ -150,9 +152,12 @@ class Profile(CosemObject):
 
     def _use(self, columns: list[Column]) -> None:
         self._columns = columns
+        self._has_load_columns = self.capture_objects == _LOAD_COLUMNS
         for column in columns:
             catch_up_before_changes(column.source, self._metering)
 
     def _row(self) -> bytes:
+        if self._has_load_columns:
+            return load_profile.row(self._metering)
         cells = [column.cell() for column in self._columns]
         return bytes((Tag.STRUCTURE, len(cells))) + b"".join(cells)

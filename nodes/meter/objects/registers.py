@@ -128,10 +128,14 @@ def declared(wanted: DeclaredObject) -> CosemObject:
     return StoredRegister(instance, value, wanted.scaler_unit)
 
 
+def whole_units(thousandths: int) -> int:
+    """What an energy register shows."""
+    return thousandths // 1000 % _ROLLS_OVER_AT
+
+
 def measured(metering: Metering) -> list[CosemObject]:
     def energy(channel: Channel) -> Data:
-        whole = getattr(metering.energy(), channel) // 1000
-        return Data(Tag.DOUBLE_LONG_UNSIGNED, whole % _ROLLS_OVER_AT)
+        return Data(Tag.DOUBLE_LONG_UNSIGNED, whole_units(getattr(metering.energy(), channel)))
 
     def flow(name: str, tag: Tag, scaler: int) -> Data:
         return Data(tag, round(getattr(metering.flow(), name) * 10**-scaler))

@@ -303,3 +303,20 @@ def test_the_event_log_takes_security_events_up_to_its_size_and_notes_its_own_re
     assert events(model) == [50] * 500
     model.event_log.invoke(1, None)
     assert events(model) == [255]
+
+
+@pytest.mark.parametrize("offset_min", [-210, 0, 345])
+def test_the_usual_columns_hold_what_they_do_beside_another(host, offset_min):
+    host.now = datetime(2030, 10, 27, 12, 0, 7, 340_000, UTC)  # Daylight saving has just ended.
+    clock = ClockConfig(utc_offset_min=offset_min, daylight_saving="eu", drift_ppm=300)
+    model = new_model(consumption="solar", clock=clock)
+    usual = model.load_profile.capture_objects
+    wider = model.add_profile("1.0.99.2.0.255", [*usual, "1.0.32.7.0.255"], 900)
+    model.clock.shift_time(100)
+    host.wait(1000)
+    model.metering.catch_up()
+    host.wait(-5)  # The clock is doubtful from here on.
+    for profile in (model.load_profile, wider):
+        profile.capture()
+    assert len(wider.buffer) == 194
+    assert [row.value for row in model.load_profile.buffer] == [x.value[:5] for x in wider.buffer]

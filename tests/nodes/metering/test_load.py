@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from itertools import pairwise
+from statistics import correlation, mean
 
 import pytest
 from hypothesis import given
@@ -87,3 +88,12 @@ def test_panels_export_by_local_day_only_and_most_in_summer():
     assert all(in_hours(roof, [day], 10 - 10, 14 - 10, "exported") > 0 for day in days)
     summer, winter = (in_hours(roof, range(d, d + 14), 0, 24, "exported") for d in (160, 340))
     assert summer > 4 * winter
+
+
+def test_voltage_sags_in_the_evening_and_wanders_differently_at_each_meter():
+    def volts(seed, hour):
+        load = Load("residential", seed)
+        return [load.flow(MONDAY + day * DAY + hour * HOUR, False).volts for day in range(60)]
+
+    assert mean(volts("1", 5)) - mean(volts("1", 17)) > 2
+    assert abs(correlation(volts("1", 12), volts("2", 12))) < 0.5
