@@ -59,7 +59,7 @@ class Meter:
     def close(self) -> None:
         self._end(in_good_order=True)
 
-    def read(self, item: str, *more: str) -> Any:
+    def read(self, item: str | Obis, *more: str | Obis) -> Any:
         """The value of one item, or a tuple for several. A register's is a `Quantity`."""
         results = self.read_each(item, *more)
         for result in results:
@@ -67,27 +67,27 @@ class Meter:
                 raise result
         return results if more else results[0]
 
-    def read_each(self, *items: str) -> tuple[Any, ...]:
+    def read_each(self, *items: str | Obis) -> tuple[Any, ...]:
         """As `read`, but an item that is refused gives its `MeterError` in place of a value."""
         references = [Reference.parse(item) for item in items]
         results = self._query(lambda: lookups.read_each(self._session, references))
         return tuple(for_user(r) if isinstance(r, Failure | Busy) else r.value for r in results)
 
-    def write(self, item: str, value: Any) -> None:
+    def write(self, item: str | Obis, value: Any) -> None:
         """Text is read as the attribute's own type, and bytes go as an octet-string."""
         reference = Reference.parse(item)
 
         async def prepare() -> Callable[[], Awaitable[None]]:
             location = reference.locate(await lookups.class_of(self._session, reference))
             try:
-                data = await writing.data_for(self._session, item, location, value)
+                data = await writing.data_for(self._session, reference.text, location, value)
             except ValueError as error:
                 raise ValueError(f"cannot write this to {item}: {error}") from None
-            return lambda: self._session.set(item, location.descriptor, data)
+            return lambda: self._session.set(reference.text, location.descriptor, data)
 
         self._command(self._query(prepare), "the value may have been written")
 
-    def invoke(self, item: str, method: str | int, parameter: Any = 0) -> Any:
+    def invoke(self, item: str | Obis, method: str | int, parameter: Any = 0) -> Any:
         """Call a method by its name or number, as in `invoke("clock", "shift_time", 30)`."""
         reference = Reference.parse(item)
         class_id = self._query(lambda: lookups.class_of(self._session, reference))
@@ -111,7 +111,7 @@ class Meter:
 
     def profile(
         self,
-        name: str = "load_profile",
+        name: str | Obis = "load_profile",
         *,
         last: timedelta | None = None,
         start: datetime | None = None,
@@ -124,9 +124,10 @@ class Meter:
         `last` ends now by the meter's clock. `start` and `end` are both included, and naive ones
         are the meter's local time. `entries` count from 1, and a last of 0 is the newest.
         """
+        _check_choice(last, start, end, entries)
         last_s = None if last is None else last.total_seconds()
         columns = (columns,) if isinstance(columns, str) else tuple(columns)
-        operation = ReadProfile(name, last_s, start, end, entries, columns)
+        operation = ReadProfile(str(name), last_s, start, end, entries, columns)
         items.check(operation)
         return self._query(lambda: profiles.read_profile(self._session, operation))
 
@@ -214,3 +215,15 @@ class Meter:
         if not self._closed and self._process == os.getpid():
             self._closed = True
             background.run(end())
+
+
+def _check_choice(last: object, start: object, end: object, entries: object) -> None:
+    if not isinstance(last, timedelta | None):
+        raise ValueError(f"last is a timedelta, such as timedelta(hours=24), not {last!r}")
+    for moment in (start, end):
+        if not isinstance(moment, datetime | None):
+            raise ValueError(f"start and end are datetimes, and {moment!r} is none")
+    match entries:
+        case None | (int(), int()):
+            return
+    raise ValueError(f"entries is a first and a last position, such as (1, 10), not {entries!r}")

@@ -26,7 +26,10 @@ class Reference:
     attribute: int | str | None
 
     @classmethod
-    def parse(cls, text: str) -> "Reference":
+    def parse(cls, item: str | Obis) -> "Reference":
+        if not isinstance(item, str | Obis):
+            raise ValueError(f"an item is text such as 'energy', not a {type(item).__name__}")
+        text = str(item)
         parts = text.split("/")
         class_id = int(parts.pop(0)) if len(parts) > 1 and _is_number(parts[0]) else None
         if len(parts) > 2:

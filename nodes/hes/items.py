@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import UTC, timedelta
 
 from nodes.messages import Item, Read, ReadProfile, Write
 from nodes.meter import defaults
@@ -123,7 +123,8 @@ def _check_profile(operation: ReadProfile) -> None:
     if start and end:
         if (start.utcoffset() is None) != (end.utcoffset() is None):
             raise ValueError("give an offset from UTC for both start and end, or for neither")
-        if start > end:
+        # Python compares two times of one zone by their digits, even in an hour that repeats.
+        if start.astimezone(UTC) > end.astimezone(UTC) if start.tzinfo else start > end:
             raise ValueError(f"start {start.isoformat()} is after end {end.isoformat()}")
     if operation.entries:
         first, last = operation.entries
@@ -195,9 +196,11 @@ def _code(text: str, names: Collection[str], noun: str) -> Obis:
     try:
         return Obis.parse(text)
     except ValueError as error:
+        # A meter's display leaves out the groups at both ends, as in 1.8.0.
+        meant = [str(x) for x in defaults.OBJECTS if f"{x.c}.{x.d}.{x.e}" == text]
         with suppress(ValueError):
-            error = ValueError(f"{error}; did you mean '{Obis.parse(text + '.255')}'?")
-        raise error from None
+            meant.append(str(Obis.parse(f"{text}.255")))
+        raise ValueError(f"{error}; did you mean {meant[0]!r}?" if meant else error) from None
 
 
 def declared(descriptor: Descriptor) -> Location:

@@ -54,6 +54,13 @@ def test_each_form_of_ciphering_is_understood(url, ciphering):
         assert len(meter.read("0.0.96.1.9.255")) == 20_480
 
 
+def test_a_listed_objects_logical_name_serves_as_an_item(url):
+    with connect(url) as meter:
+        names = {each.class_id: each.logical_name for each in meter.objects()}
+        assert meter.read(names[70]) is True
+        assert len(meter.profile(names[7], entries=(1, 1)).rows) == 1
+
+
 def test_a_host_may_be_a_name_or_an_ipv6_address(url):
     with connect(url.replace("127.0.0.1", "localhost")) as meter:
         assert meter.read("firmware_version") == b"1.0.0"
@@ -116,6 +123,10 @@ def test_a_short_name_past_an_objects_attributes_is_not_sent(url):
         (lambda meter: meter.write("image_transfer_enabled", None), "expected boolean"),
         (lambda meter: meter.invoke("relay", "open"), "relay has no method 'open'"),
         (lambda meter: meter.invoke("clock", "preset_adjusting_time", [1]), "expected 3 members"),
+        (lambda meter: meter.read(["energy"]), "an item is text such as 'energy', not a list"),
+        (lambda meter: meter.profile(last=3600), "last is a timedelta"),
+        (lambda meter: meter.profile(end="2030-01-01"), "start and end are datetimes"),
+        (lambda meter: meter.profile(entries=5), "a first and a last position"),
         (lambda meter: meter.profile(entries=(3, 2)), "is after the last"),
         (lambda meter: meter.transfer_keys(MASTER_KEY), "give a new encryption_key"),
         (lambda meter: meter.close() or meter.read("clock"), "the connection is closed"),

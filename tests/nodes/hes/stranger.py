@@ -188,7 +188,7 @@ def stranger(attributes, **manner):
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Handler) as server:
 
         def hang_up():
-            for connection in server.connections:
+            for connection in server.connections[:]:  # Not the one that the client makes next.
                 with suppress(OSError):
                     connection.shutdown(socket.SHUT_RDWR)
 

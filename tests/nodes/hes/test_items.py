@@ -1,10 +1,12 @@
 import re
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from nodes.hes.items import NAMES, check, locate
 from nodes.messages import Item, Read, ReadProfile, Write
+from tests.nodes.meter.rig import needs_tzdata
 
 
 @pytest.mark.parametrize(
@@ -41,6 +43,7 @@ def test_every_name_and_every_fitting_value_passes():
     [
         (Read(Item("firmware")), "unknown name 'firmware'; did you mean 'firmware_version'?"),
         (Read(Item("")), "give an OBIS code or one of clock, "),
+        (Read(Item("1.8.0")), "did you mean '1.0.1.8.0.255'?"),
         (Read(Item("0.0.96.1.4")), "did you mean '0.0.96.1.4.255'?"),
         (Read(Item("0.0.96.1.4.256")), "256 is above 255"),
         (Read(Item("clock", class_id=65_536)), "a class id runs from 0 to 65535"),
@@ -81,3 +84,12 @@ def test_a_mistake_is_explained(operation, message):
 def test_a_mistake_about_a_profile_is_explained(operation, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         check(operation)
+
+
+@needs_tzdata
+def test_the_ends_of_a_range_are_ordered_as_instants_in_the_hour_that_repeats():
+    summer = datetime(2030, 10, 27, 3, 30, tzinfo=ZoneInfo("Europe/Helsinki"))
+    winter = summer.replace(minute=15, fold=1)
+    check(ReadProfile(start=summer, end=winter))
+    with pytest.raises(ValueError, match="is after end"):
+        check(ReadProfile(start=winter, end=summer))
