@@ -178,9 +178,8 @@ class State:
     def _check(self, given: Mapping[str, object], stored: Mapping[str, object]) -> None:
         for name, value in stored.items():
             if given[name] != value:
-                told = (
-                    "other secrets" if name == "secrets" else f"{name} {value}, not {given[name]}"
-                )
+                was, now = ("unset" if each is None else each for each in (value, given[name]))
+                told = "other secrets" if name == "secrets" else f"{name} {was}, not {now}"
                 raise BadInput(f"{self._folder}: the stored meter was made with {told}; {_ADVICE}")
 
     def _check_not_restored(self) -> None:

@@ -228,7 +228,7 @@ def test_a_folder_is_for_one_running_meter(start):
         ({"consumption": "industrial"}, "made with consumption solar, not industrial"),
         ({"capture_period_s": 60}, "made with capture_period_s 3600, not 60"),
         ({"clock": ClockConfig()}, "made with clock.utc_offset_min 60, not 0"),
-        ({"serial_number": "12"}, "made with serial_number None, not 12"),
+        ({"serial_number": "12"}, "made with serial_number unset, not 12"),
         ({"seed": 8}, "made with seed 7, not 8"),
         ({"secrets": Secrets(password=b"other")}, "made with other secrets;"),
         ({"objects": ()}, "has object 1/0.0.96.14.0.255, which these objects"),
