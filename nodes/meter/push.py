@@ -27,9 +27,9 @@ DEFAULT_PORT = 4059
 MAX_PUSH_OBJECTS = 64
 MAX_WINDOWS = 16
 
-_DESTINATION = re.compile(
-    r"(?:\[(?P<v6>[^]]+)]|(?P<host>[A-Za-z0-9._-]{1,253}))(?::(?P<port>[0-9]{1,5}))?"
-)
+_LABEL = "[A-Za-z0-9_-]{1,63}"
+_HOST = rf"(?:{_LABEL}\.){{0,15}}{_LABEL}\.?"
+_DESTINATION = re.compile(rf"(?:\[(?P<v6>[^]]+)]|(?P<host>{_HOST}))(?::(?P<port>[0-9]{{1,5}}))?")
 _OBJECTS, _METHOD, *_TIMING = (attribute.type for attribute in PUSH_SETUP.attributes)
 _KEPT = Structure(lambda *parts: parts, (OCTET_STRING, Array(_METHOD), _OBJECTS, *_TIMING))
 

@@ -188,7 +188,9 @@ def test_a_destination_is_a_host_and_perhaps_a_port(text, meant):
     assert parse_destination(text) == meant
 
 
-@pytest.mark.parametrize("text", ["", "a:0", "a:65536", "a:b", "[a]", "[::1]:", "a\n", "tcp://a"])
+@pytest.mark.parametrize(
+    "text", ["", "a:0", "a:65536", "a:b", "[a]", "[::1]:", "a\n", "tcp://a", "a..b", "a" * 64]
+)
 def test_anything_else_is_no_destination(text):
     with pytest.raises(ValueError, match="expected HOST"):
         parse_destination(text)
