@@ -54,7 +54,9 @@ class Line(ABC):
                 server.close()
 
     def respond(self, logical_device: int, client: int, apdu: bytes) -> list[bytes]:
-        device = self._devices[logical_device]
+        # A broadcast can move a device that it has yet to reach.
+        if (device := self._devices.get(logical_device)) is None:
+            return []
         if device not in self._servers:
             self._servers[device] = Server(device, window=self._window)
         return self._host.respond(self._servers[device], client, apdu)

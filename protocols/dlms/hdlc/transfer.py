@@ -2,8 +2,6 @@
 
 from collections import deque
 from enum import IntFlag
-from itertools import islice
-from typing import NamedTuple
 
 from protocols.dlms.errors import RemoteProtocolError
 from protocols.dlms.hdlc import llc
@@ -32,12 +30,6 @@ class FrameRejected(RemoteProtocolError):
         self.fault = fault
 
 
-class _Segment(NamedTuple):
-    information: bytes
-    first: bool
-    last: bool
-
-
 class Transfer:
     """Segments and reassembles. Each turn sends from the oldest frame that is not acknowledged."""
 
@@ -49,7 +41,9 @@ class Transfer:
         self._peer = peer
         self._acknowledged = 0
         self._in_flight = 0
-        self._outgoing: deque[_Segment] = deque()
+        # Whole messages, since a peer may ask for segments of one byte.
+        self._outgoing: deque[bytes] = deque()
+        self._acknowledged_size = 0  # Of the first.
         self._incoming: bytearray | None = None
 
     @property
@@ -59,23 +53,19 @@ class Transfer:
     @property
     def backlog(self) -> int:
         """How many messages are not yet acknowledged in full."""
-        return sum(segment.last for segment in self._outgoing)
+        return len(self._outgoing)
 
     @property
     def reassembling(self) -> bool:
         return self._incoming is not None
 
     def queue(self, message: bytes) -> None:
-        size = self.parameters.max_info_field_length_transmit
-        self._outgoing.extend(
-            _Segment(message[start : start + size], start == 0, start + size >= len(message))
-            for start in range(0, len(message), size)
-        )
+        self._outgoing.append(message)
 
     def abandon_begun_message(self) -> None:
         """Forget the rest of a message of which the peer has acknowledged only a part."""
-        while self._outgoing and not self._outgoing[0].first:
-            self._outgoing.popleft()
+        if self._acknowledged_size:
+            self._end_message()
             self._in_flight = 0
 
     def acknowledge(self, frame: Frame) -> bool:
@@ -86,8 +76,9 @@ class Transfer:
                 Fault.INVALID_RECEIVE_SEQUENCE_NUMBER,
                 f"N(R) is {frame.nr}, which acknowledges an HDLC frame that was never sent",
             )
-        for _ in range(count):
-            self._outgoing.popleft()
+        self._acknowledged_size += count * self.parameters.max_info_field_length_transmit
+        if count and self._acknowledged_size >= len(self._outgoing[0]):
+            self._end_message()
         self._acknowledged = frame.nr
         self._in_flight -= count
         was_busy, self.peer_busy = self.peer_busy, frame.kind is Kind.RNR
@@ -110,22 +101,23 @@ class Transfer:
 
     def window(self) -> list[Frame]:
         """The I frames of one turn. It ends with a message, so that the peer can answer that."""
-        if self.peer_busy:
+        if self.peer_busy or not self._outgoing:
             return []
-        size = min(self.parameters.window_size_transmit, len(self._outgoing))
+        message, size = self._outgoing[0], self.parameters.max_info_field_length_transmit
+        rest = range(self._acknowledged_size, len(message), size)
+        starts = rest[: self.parameters.window_size_transmit]
         frames = []
-        for count, segment in enumerate(islice(self._outgoing, size), 1):
-            ns = (self._acknowledged + count - 1) % MODULUS
-            field = control(
-                Kind.I, final=segment.last or count == size, ns=ns, nr=self.receive_state
-            )
-            frames.append(
-                Frame(self._peer, self._own, field, segment.information, not segment.last)
-            )
-            if segment.last:
-                break
+        for number, start in enumerate(starts, self._acknowledged):
+            final, segmented = start == starts[-1], start != rest[-1]
+            field = control(Kind.I, final=final, ns=number % MODULUS, nr=self.receive_state)
+            information = message[start : start + size]
+            frames.append(Frame(self._peer, self._own, field, information, segmented))
         self._in_flight = max(self._in_flight, len(frames))
         return frames
 
     def supervisory(self, kind: Kind) -> Frame:
         return Frame(self._peer, self._own, control(kind, nr=self.receive_state))
+
+    def _end_message(self) -> None:
+        self._outgoing.popleft()
+        self._acknowledged_size = 0

@@ -3,6 +3,7 @@
 import itertools
 import random
 import re
+import tracemalloc
 from contextlib import suppress
 
 import pytest
@@ -302,3 +303,13 @@ def test_whatever_a_client_hears_it_goes_on_polling_or_names_the_fault(heard):
             assert {frame.kind for frame in sent} <= {Kind.SNRM, Kind.I, Kind.RR}
             assert primary.deadline > now
             primary.receive(Frame(CLIENT, SERVER, control, information, segmented), now)
+
+
+def test_an_answer_in_segments_of_one_byte_takes_no_more_memory_than_its_size():
+    meter = Meter(Parameters(2030, 1).encode())
+    tracemalloc.start()
+    try:
+        assert meter.hear(0x10, LLC + bytes(2000)) == [(0x30, LLC_BACK[:1])]
+        assert tracemalloc.get_traced_memory()[0] < 20_000
+    finally:
+        tracemalloc.stop()
