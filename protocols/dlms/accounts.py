@@ -126,7 +126,6 @@ class Session:
     progress: AssociationStatus
     system_title: bytes = b""
     user_id: int | None = None
-    response_allowed: bool = True
     keys: Keys | None = None
     protection: Protection = Protection.AUTHENTICATED_AND_ENCRYPTED
     dedicated_key: bytes | None = field(default=None, repr=False)

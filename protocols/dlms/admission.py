@@ -47,7 +47,6 @@ def admit(device: LogicalDevice, client: int, aarq: acse.Aarq) -> Session:
         AssociationStatus.ASSOCIATED,
         user_id=aarq.user_id if account.users else None,
         dedicated_key=proposal.dedicated_key,
-        response_allowed=proposal.response_allowed is not False,
     )
     if protection:
         session.keys, session.protection = account.keys, protection

@@ -19,6 +19,9 @@ HEADER_SIZE = 9
 
 MAX_BLOCK_NUMBER = 0xFFFF
 
+MAX_SERVER_BLOCKS = MAX_BLOCK_NUMBER // 2
+"""A server has this many numbers for acknowledging a request, and as many for its answer."""
+
 MAX_IDLE_BLOCKS = 4 * MAX_WINDOW
 """How many blocks in a row a peer may send that neither bring nor acknowledge anything new."""
 
@@ -112,14 +115,16 @@ class Transfer:
         """Asks for what follows the blocks received. `receive` does so at the end of a window."""
         # A repeat keeps its number, so that a lost acknowledgement leaves no gap in our blocks.
         if self._last_acknowledged != self._received:
-            if self._number == MAX_BLOCK_NUMBER:
-                raise RemoteProtocolError(f"the transfer needs more than {MAX_BLOCK_NUMBER} blocks")
+            if self._number == (most := MAX_BLOCK_NUMBER if self._sent else MAX_SERVER_BLOCKS):
+                raise RemoteProtocolError(f"the transfer needs more than {most} blocks")
             self._last_acknowledged = self._received
             self._number += 1
         gap = min(self._early) - self._received - 1 if self._early else MAX_WINDOW
         window = min(gap, self._window)
-        block = GeneralBlockTransfer(self.sent_last, False, window, self._number, self._received)
-        return xdlms.encode(block)
+        # Without the last-block bit, gurux's client takes a server's acknowledgement for the start
+        # of an answer, and asks for the rest.
+        last = self.sent_last or not self._sent
+        return xdlms.encode(GeneralBlockTransfer(last, False, window, self._number, self._received))
 
     def _next_window(self) -> list[bytes]:
         if not self._unacknowledged:

@@ -20,6 +20,11 @@ MAX_REQUEST_SIZE = 128 * 1024
 MAX_LIST_ANSWER_SIZE = 512 * 1024
 """Once the answer to a list has this many bytes, its other entries are refused untouched."""
 
+MAX_COSTLY_READS = 8
+"""How many selections, and arrays or structures past `COSTLY_SIZE` bytes, one request may read."""
+
+COSTLY_SIZE = 256
+
 ALL_ATTRIBUTES = 0
 
 Lookup = Callable[[Descriptor, Access], CosemObject]
@@ -42,16 +47,45 @@ class Outcome(NamedTuple):
     returned: bytes | None = None
 
 
+class Budget:
+    """What is left of one request's costly reads. After the last, all reads are refused untouched.
+
+    Other clients wait while a request is served, and the size of the answer does not bound that
+    time: a selection may search a whole profile and find nothing.
+    """
+
+    def __init__(self) -> None:
+        self._left = MAX_COSTLY_READS
+
+    def renew(self) -> None:
+        self._left = MAX_COSTLY_READS
+
+    def read(
+        self, lookup: Lookup, attribute: Descriptor, selection: Selection | None = None
+    ) -> tuple[Data, bytes]:
+        """What `fetch` gives, and its encoding."""
+        if not self._left:
+            raise Refusal(DataAccessResult.OTHER_REASON)
+        if selection is not None:
+            self._left -= 1
+        data = fetch(lookup, attribute, selection)
+        encoded = axdr.encode(data)
+        if selection is None and isinstance(data.value, tuple) and len(encoded) > COSTLY_SIZE:
+            self._left -= 1
+        return data, encoded
+
+
 class Operations:
     """Whatever an object raises, the client gets a refusal and the server goes on."""
 
-    def __init__(self, lookup: Lookup, method_lookup: Lookup | None = None) -> None:
+    def __init__(self, budget: Budget, lookup: Lookup, method_lookup: Lookup | None = None) -> None:
+        self._budget = budget
         self._lookup = lookup
         self._method_lookup = method_lookup or lookup
 
     def read(self, attribute: Descriptor, selection: Selection | None) -> Value:
         try:
-            return axdr.encode(fetch(self._lookup, attribute, selection))
+            return self._budget.read(self._lookup, attribute, selection)[1]
         except Exception as error:
             return _result(DataAccessResult, error, attribute)
 

@@ -43,7 +43,7 @@ class Server:
         self._associations: dict[int, Association] = {}
 
     def respond(self, client: int, apdu: bytes) -> list[bytes]:
-        """All that is to be sent for an APDU: nothing if it is unconfirmed, or several blocks."""
+        """All that is to be sent for an APDU: nothing, an answer, or several blocks."""
         return self._respond(client, apdu, lockstep=False)
 
     def answer(self, client: int, apdu: bytes) -> bytes:
@@ -66,7 +66,7 @@ class Server:
 
     def _respond(self, client: int, apdu: bytes, *, lockstep: bool) -> list[bytes]:
         if apdu and apdu[0] == acse.AARQ:
-            return self._associate(client, apdu, lockstep)
+            return [acse.encode(self._associate(client, apdu))]
         association = self._associations.get(client)
         if association and association.session.status is AssociationStatus.NON_ASSOCIATED:
             self.drop(client)
@@ -85,7 +85,7 @@ class Server:
             context = association.session.context if association else None
             return [xdlms.encode(service_errors.for_request(error, apdu, context))]
 
-    def _associate(self, client: int, apdu: bytes, lockstep: bool) -> list[bytes]:
+    def _associate(self, client: int, apdu: bytes) -> acse.Aare:
         context = ApplicationContext.LOGICAL_NAME
         try:
             aarq = acse.decode(apdu)
@@ -96,12 +96,12 @@ class Server:
             aare = association.acceptance(aarq)
         except (Refusal, RemoteProtocolError, security.CounterExhausted) as error:
             self._note(client, "association", error)
-            return [acse.encode(admission.rejection(context, error))]
+            return admission.rejection(context, error)
         log.info("client %d associates with %s", client, aarq.mechanism)
         self.drop(client)
         self._associations[client] = association
         self.device.begin(session)
-        return [acse.encode(aare)] if session.response_allowed or lockstep else []
+        return aare
 
     def _note(self, client: int, what: str, error: DlmsError) -> None:
         # As text, or a handler that keeps records would keep the association alive with them.

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from protocols.dlms import acse, general_blocks, negotiation, security, service_errors, xdlms
 from protocols.dlms.accounts import Session
-from protocols.dlms.classes import AssociationStatus
 from protocols.dlms.codes import AssociationResult, Conformance, Diagnostic
 from protocols.dlms.device import LogicalDevice
 from protocols.dlms.errors import DecipheringError, RemoteProtocolError, ReplayError
@@ -20,22 +19,15 @@ log = logging.getLogger(__name__)
 PDU_SLACK = 32
 """How far a request may pass the agreed size. Some clients miscount what ciphering adds."""
 
-_CONFIRMED = 0x40
-"""The service-class bit of the invoke-id-and-priority."""
-
-# A GET is of no use without its answer, and blocks cannot go on without theirs.
-_MAY_BE_UNCONFIRMED = (
-    xdlms.SetRequestNormal,
-    xdlms.SetRequestWithList,
-    xdlms.ActionRequestNormal,
-    xdlms.ActionRequestWithList,
-)
-_MAX_GENERAL_BLOCKS = general_blocks.MAX_BLOCK_NUMBER // 2
-"""The most blocks in an answer. The other numbers are left for acknowledging the request."""
+_GENERAL_BLOCKS = Conformance.GENERAL_BLOCK_TRANSFER.value
+_OWN_BLOCKS = Conformance.BLOCK_TRANSFER_WITH_GET_OR_READ.value
 
 
 class Association:
-    """With `lockstep`, a request is answered with one APDU at most, even if it is unconfirmed."""
+    """With `lockstep`, a request is answered with one APDU at most.
+
+    The service-class bit is ignored, since many clients leave it clear and still wait.
+    """
 
     def __init__(self, device: LogicalDevice, session: Session, window: int) -> None:
         self.session = session
@@ -49,7 +41,7 @@ class Association:
             self._dedicated_guard = session.account.dedicated_guard(key, title)
         self._transfer: general_blocks.Transfer | None = None
         view = View(device, session)
-        room = session.max_send_pdu_size - negotiation.overhead(session.context)
+        room = self._room(in_general_blocks=False)
         self._services: Services | ShortNameServices
         if session.context.short_names:
             self._services = ShortNameServices(view, session.conformance, room)
@@ -95,7 +87,9 @@ class Association:
             raise TooLong(f"{len(apdu)} bytes are more than {self._device.max_pdu_size}")
         if general_blocks.is_block(apdu):
             return self._take_block(transfer, apdu, lockstep)
-        answer = self._serve(apdu, lockstep)
+        # Many clients propose general block transfer, and some send it, but cannot receive it.
+        ways = self.session.conformance & (_GENERAL_BLOCKS | _OWN_BLOCKS)
+        answer = self._serve(apdu, in_general_blocks=ways == _GENERAL_BLOCKS)
         if len(answer) <= self.session.max_send_pdu_size:
             return [answer] if answer else []
         self._transfer = self._new_transfer(lockstep)
@@ -104,8 +98,7 @@ class Association:
     def _take_block(
         self, transfer: general_blocks.Transfer | None, apdu: bytes, lockstep: bool
     ) -> list[bytes]:
-        session = self.session
-        if not session.conformance & Conformance.GENERAL_BLOCK_TRANSFER.value:
+        if not self.session.conformance & _GENERAL_BLOCKS:
             raise xdlms.UnsupportedService("general block transfer was not agreed on")
         block = xdlms.decode(apdu)
         assert isinstance(block, xdlms.GeneralBlockTransfer)
@@ -113,10 +106,7 @@ class Association:
             transfer = self._new_transfer(lockstep)
         replies, request = transfer.receive(replace(block, window=min(block.window, self._window)))
         if request is not None:
-            # Many clients propose general block transfer. Only now has this one shown it.
-            size = (self._block_pdu_size - general_blocks.HEADER_SIZE) * _MAX_GENERAL_BLOCKS
-            self._services.max_answer_size = size - negotiation.overhead(session.context)
-            replies = transfer.send(self._serve(request, lockstep))
+            replies = transfer.send(self._serve(request, in_general_blocks=True))
         self._transfer = transfer
         return replies
 
@@ -125,26 +115,29 @@ class Association:
         size = self._block_pdu_size
         return general_blocks.Transfer(size, MAX_REQUEST_SIZE, window, streams=window > 1)
 
-    def _serve(self, apdu: bytes, lockstep: bool) -> bytes:
-        """The answer to a whole request, which is empty if none is wanted."""
+    def _room(self, *, in_general_blocks: bool) -> int:
+        """The longest answer that can do without its service's own blocks."""
+        size = self.session.max_send_pdu_size
+        if in_general_blocks:
+            block_size = self._block_pdu_size - general_blocks.HEADER_SIZE
+            size = block_size * general_blocks.MAX_SERVER_BLOCKS
+        return size - negotiation.overhead(self.session.context)
+
+    def _serve(self, apdu: bytes, *, in_general_blocks: bool) -> bytes:
+        """The answer to a whole request, which is empty for an unconfirmed write."""
         session = self.session
-        keys, pending = session.keys, session.progress is AssociationStatus.ASSOCIATION_PENDING
+        keys = session.keys  # A key transfer is answered under the old keys.
         plain = self._open(apdu)
+        self._services.max_answer_size = self._room(in_general_blocks=in_general_blocks)
         try:
-            request = xdlms.decode(plain)
-            answer = self._services.respond(request)
+            answer = self._services.respond(xdlms.decode(plain))
         except RemoteProtocolError as error:
             refusal = service_errors.for_request(error, plain, session.context)
             if not isinstance(refusal, xdlms.ConfirmedServiceError):
                 raise
             log.warning("client %d: request refused: %s", session.client, str(error))
             return self._seal(xdlms.encode(refusal), apdu, keys)
-        unconfirmed = (
-            isinstance(request, _MAY_BE_UNCONFIRMED) and not request.invoke_id & _CONFIRMED
-        )
-        if not answer or (unconfirmed and not (lockstep or pending)):
-            return b""
-        return self._seal(answer, apdu, keys)
+        return self._seal(answer, apdu, keys) if answer else b""
 
     def _terms(self) -> bytes:
         short_names = self.session.context.short_names

@@ -11,6 +11,7 @@ from protocols.dlms.octets import encode_length
 from protocols.dlms.operations import (
     ALL_ATTRIBUTES,
     MAX_REQUEST_SIZE,
+    Budget,
     Lookup,
     Operations,
     Outcome,
@@ -88,7 +89,8 @@ class Services:
         method_lookup: Lookup | None = None,
     ) -> None:
         self.max_answer_size = max_answer_size
-        self._operations = Operations(lookup, method_lookup)
+        self._budget = Budget()
+        self._operations = Operations(self._budget, lookup, method_lookup)
         self._conformance = int(conformance)
         self._transfer: _Sending | _Receiving | None = None
 
@@ -102,6 +104,7 @@ class Services:
         needs = _NEEDS.get(type(request))
         if needs is None or not self._agreed(needs):
             raise xdlms.UnsupportedService(f"{type(request).__name__} was not agreed on")
+        self._budget.renew()
         transfer, self._transfer = self._transfer, None
         if transfer and transfer.continued_by is not type(request):
             transfer = None

@@ -62,12 +62,13 @@ class ShortNameServices:
     def __init__(self, view: View, conformance: int, max_answer_size: int) -> None:
         self.max_answer_size = max_answer_size
         self._view = view
-        self._operations = Operations(view.lookup, view.method_lookup)
+        self._operations = Operations(view.budget, view.lookup, view.method_lookup)
         self._conformance = conformance
         self._transfer: _Sending | _Receiving | None = None
 
     def respond(self, request: xdlms.Message) -> bytes:
         """The answer, encoded. To an unconfirmed write it is empty."""
+        self._view.budget.renew()
         transfer, self._transfer = self._transfer, None
         match request:
             case xdlms.ReadRequest([BlockNumber(number)]):

@@ -8,9 +8,10 @@ from protocols.dlms.codes import DataAccessResult
 from protocols.dlms.device import CosemObject, LogicalDevice
 from protocols.dlms.errors import Refusal
 from protocols.dlms.interface import Access, Method
+from protocols.dlms.management.association import may_invoke
 from protocols.dlms.management.association_ln import AssociationLn
 from protocols.dlms.management.association_sn import AssociationSn
-from protocols.dlms.operations import ALL_ATTRIBUTES
+from protocols.dlms.operations import ALL_ATTRIBUTES, Budget
 from protocols.dlms.xdlms import Descriptor
 
 _REPLIES_TO_HLS = {
@@ -25,7 +26,10 @@ class Target(NamedTuple):
 
 
 class View:
+    """`budget` also covers what `read_by_logicalname` reads within a request."""
+
     def __init__(self, device: LogicalDevice, session: Session) -> None:
+        self.budget = Budget()
         self._device = device
         self._session = session
         self._account = session.account
@@ -47,7 +51,7 @@ class View:
     def method_lookup(self, method: Descriptor, _: Access) -> CosemObject:
         if method in _REPLIES_TO_HLS:
             return self._find(method)
-        return self._guarded(method, self._account.may_invoke(method.logical_name, method.member))
+        return self._guarded(method, may_invoke(self._account, method))
 
     def resolve(self, short_name: int) -> Target | None:
         if (found := self._device.base_names.resolve(short_name)) is None:
@@ -72,7 +76,7 @@ class View:
                 raise Refusal(DataAccessResult.OBJECT_UNDEFINED)
             found = device.objects[name].seen_in(session)
         elif session.context.short_names:
-            found = AssociationSn(device, session, self.lookup)
+            found = AssociationSn(device, session, self.lookup, self.budget)
         else:
             found = AssociationLn(CURRENT_ASSOCIATION, device, session.client, session)
         if found.interface.class_id != descriptor.class_id:

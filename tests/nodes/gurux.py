@@ -104,9 +104,8 @@ class Peer:
         for request in requests:
             reply = GXReplyData()
             self.exchange(request, reply)
-            # gurux takes the acknowledgement of a general block for the start of an answer.
-            while request is requests[-1] and reply.isMoreData():
-                # It also numbers its own acknowledgements from a setting that it never makes.
+            while reply.isMoreData():
+                # gurux numbers its general acknowledgements from a setting that it never makes.
                 self.client.settings.blockNumber = self.client.settings.blockIndex
                 self.exchange(self.client.receiverReady(reply), reply)
         return reply

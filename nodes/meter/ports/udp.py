@@ -16,7 +16,7 @@ from protocols.dlms.wrapper import Frame
 
 log = logging.getLogger(__name__)
 
-_AARQ, _AARE, _RLRE, _EXCEPTION_RESPONSE = b"\x60", b"\x61", b"\x63", b"\xd8"
+_AARE, _RLRE, _EXCEPTION_RESPONSE = b"\x61", b"\x63", b"\xd8"
 
 
 class _Key(NamedTuple):
@@ -40,8 +40,6 @@ class _Caller:
 
     def _serve(self, apdu: bytes) -> list[bytes]:
         answers = self._host.respond(self._server, self._client, apdu)
-        # A refusal is always answered, even if the AARQ asked for no answer.
-        self.associated |= apdu.startswith(_AARQ) and not answers
         for answer in answers:
             if answer.startswith(_AARE):
                 aare = acse.decode(answer)

@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from protocols.dlms import security
-from protocols.dlms.accounts import Session
+from protocols.dlms.accounts import Account
 from protocols.dlms.classes.association import (
+    CURRENT_ASSOCIATION_SN,
     AccessMode,
     AccessRights,
     AssociationStatus,
@@ -16,15 +16,13 @@ from protocols.dlms.classes.association import (
     User,
 )
 from protocols.dlms.codes import ActionResult, DataAccessResult, Mechanism
-from protocols.dlms.cosem_object import CosemObject
 from protocols.dlms.errors import Refusal
 from protocols.dlms.interface import Access, Instance
+from protocols.dlms.management.client_object import ClientObject
 from protocols.dlms.management.security_setup import SecuritySetup
 from protocols.dlms.obis import Obis
 from protocols.dlms.security_events import SecurityEventKind
-
-if TYPE_CHECKING:
-    from protocols.dlms.device import LogicalDevice
+from protocols.dlms.xdlms import Descriptor
 
 log = logging.getLogger(__name__)
 
@@ -33,29 +31,20 @@ MAX_USER_NAME_SIZE = 64
 
 _NO_OBJECT = Obis(0, 0, 0, 0, 0, 0)
 _NO_USER = User(0, "")
+_READ_BY_LOGICAL_NAME = CURRENT_ASSOCIATION_SN.method("read_by_logicalname")
 
 
-class AssociationObject(CosemObject):
-    """The association of one client. `session` is given if that client is the one who looks."""
+def may_invoke(account: Account, method: Descriptor) -> bool:
+    """Any client may use `read_by_logicalname`, which reads with that client's own rights."""
+    return method == _READ_BY_LOGICAL_NAME or account.may_invoke(method.logical_name, method.member)
 
-    def __init__(
-        self,
-        instance: Instance,
-        device: "LogicalDevice",
-        client: int,
-        session: Session | None = None,
-    ) -> None:
-        super().__init__(instance)
-        self._device = device
-        self._client = client
-        self._account = device.accounts[client]
-        self._own_session = session
 
+class AssociationObject(ClientObject):
     @property
     def security_setup_reference(self) -> Obis:
         """All zeros for a client that has no keys."""
         for each in self._device.objects.values():
-            if isinstance(each, SecuritySetup) and each.client == self._client:
+            if isinstance(each, SecuritySetup) and each.client == self.client:
                 return each.logical_name
         return _NO_OBJECT
 
@@ -77,9 +66,9 @@ class AssociationObject(CosemObject):
             raise Refusal(ActionResult.READ_WRITE_DENIED)
         challenge, session.server_challenge = session.server_challenge, None
         if not security.answers_challenge(answer, challenge, session.keys, session.system_title):
-            log.warning("client %d gave a wrong answer to its challenge", self._client)
+            log.warning("client %d gave a wrong answer to its challenge", self.client)
             session.end()
-            self._device.report(SecurityEventKind.AUTHENTICATION_FAILURE, self._client)
+            self._device.report(SecurityEventKind.AUTHENTICATION_FAILURE, self.client)
             raise Refusal(ActionResult.READ_WRITE_DENIED)
         session.progress = AssociationStatus.ASSOCIATED
         sender = self._device.sender
@@ -104,12 +93,6 @@ class AssociationObject(CosemObject):
             raise Refusal(ActionResult.OBJECT_UNDEFINED)
         del self._account.users[user.user_id]
 
-    @property
-    def _session(self) -> Session | None:
-        """The association that is shown: to another client, the newest that is open."""
-        sessions = [self._own_session] if self._own_session else self._device.sessions()
-        return next((x for x in reversed(sessions) if x.client == self._client), None)
-
     def _visible(self, current: Instance) -> Iterator[Instance]:
         """What the client's object list holds."""
         yield current
@@ -125,8 +108,10 @@ class AssociationObject(CosemObject):
             writes = Access.WRITE in each.access and account.may_write(name, each.index)
             mode = AccessMode(reads * AccessMode.READ_ONLY + writes * AccessMode.WRITE_ONLY)
             attributes.append(AttributeAccess(each.index, mode, each.selectors if reads else ()))
-        methods = [
-            MethodAccess(each.index, MethodAccessMode(account.may_invoke(name, each.index)))
-            for each in instance.interface.methods
-        ]
+        methods = []
+        for method in instance.interface.methods:
+            allowed = may_invoke(
+                account, Descriptor(instance.interface.class_id, name, method.index)
+            )
+            methods.append(MethodAccess(method.index, MethodAccessMode(allowed)))
         return AccessRights(tuple(attributes), tuple(methods))

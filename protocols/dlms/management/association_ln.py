@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from protocols.dlms import xdlms
-from protocols.dlms.accounts import Grant, Session
+from protocols.dlms.accounts import Grant
 from protocols.dlms.axdr import Data
 from protocols.dlms.classes import association as declared
 from protocols.dlms.classes.association import (
@@ -38,19 +38,13 @@ class AssociationLn(AssociationObject):
     secret = property(fset=AssociationObject.change_secret)
     change_hls_secret = AssociationObject.change_secret
 
-    def seen_in(self, session: Session) -> "AssociationLn":
-        if session.client != self._client:
-            return self
-        instance = Instance(self.interface, self.logical_name)
-        return AssociationLn(instance, self._device, self._client, session)
-
     @property
     def object_list(self) -> list[ObjectListElement]:
         return self._elements(lambda _: True, with_rights=True)
 
     @property
     def associated_partners_id(self) -> AssociatedPartners:
-        return AssociatedPartners(self._client, self._device.address)
+        return AssociatedPartners(self.client, self._device.address)
 
     @property
     def application_context_name(self) -> ObjectIdentifier:

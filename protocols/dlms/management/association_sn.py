@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, TypeVar
 
-from protocols.dlms import axdr
 from protocols.dlms.accounts import Session
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes.association import (
@@ -23,7 +22,7 @@ from protocols.dlms.cosem_object import validated
 from protocols.dlms.errors import Refusal
 from protocols.dlms.interface import Instance
 from protocols.dlms.management.association import AssociationObject
-from protocols.dlms.operations import MAX_LIST_ANSWER_SIZE, Lookup, fetch
+from protocols.dlms.operations import MAX_LIST_ANSWER_SIZE, Budget, Lookup
 from protocols.dlms.schema import LONG_UNSIGNED, Array
 from protocols.dlms.xdlms import MAX_LIST_SIZE, Descriptor, Selection
 
@@ -37,9 +36,12 @@ _ACCESS_RIGHTS_LIST = CURRENT_ASSOCIATION_SN.attribute("access_rights_list").mem
 
 
 class AssociationSn(AssociationObject):
-    def __init__(self, device: "LogicalDevice", session: Session, lookup: Lookup) -> None:
+    def __init__(
+        self, device: "LogicalDevice", session: Session, lookup: Lookup, budget: Budget
+    ) -> None:
         super().__init__(CURRENT_ASSOCIATION_SN, device, session.client, session)
         self._lookup = lookup
+        self._budget = budget
 
     @property
     def object_list(self) -> list[ShortNameElement]:
@@ -79,8 +81,9 @@ class AssociationSn(AssociationObject):
         for each in attributes:
             if size >= MAX_LIST_ANSWER_SIZE or len(values) >= MAX_LIST_SIZE:
                 raise Refusal(DataAccessResult.OTHER_REASON)
-            values.append(fetch(self._lookup, Descriptor(*each)))
-            size += len(axdr.encode(values[-1]))
+            value, encoded = self._budget.read(self._lookup, Descriptor(*each))
+            values.append(value)
+            size += len(encoded)
         return Data(Tag.STRUCTURE, tuple(values))
 
     def _named(self) -> list[tuple[int, Instance]]:

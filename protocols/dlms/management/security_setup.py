@@ -3,12 +3,11 @@
 from typing import TYPE_CHECKING
 
 from protocols.dlms import security
-from protocols.dlms.accounts import Session
 from protocols.dlms.classes import SECURITY_SETUP, KeyData, KeyId, SecurityPolicy
 from protocols.dlms.codes import ActionResult
-from protocols.dlms.cosem_object import CosemObject
 from protocols.dlms.errors import Refusal, RemoteProtocolError
 from protocols.dlms.interface import Instance
+from protocols.dlms.management.client_object import ClientObject
 from protocols.dlms.obis import Obis
 from protocols.dlms.security_events import SecurityEventKind
 
@@ -16,27 +15,8 @@ if TYPE_CHECKING:
     from protocols.dlms.device import LogicalDevice
 
 
-class SecuritySetup(CosemObject):
+class SecuritySetup(ClientObject):
     security_suite = 0
-
-    def __init__(
-        self,
-        instance: Instance,
-        device: "LogicalDevice",
-        client: int,
-        session: Session | None = None,
-    ) -> None:
-        super().__init__(instance)
-        self.client = client
-        self._device = device
-        self._account = device.accounts[client]
-        self._session = session
-
-    def seen_in(self, session: Session) -> "SecuritySetup":
-        if session.client != self.client:
-            return self
-        instance = Instance(self.interface, self.logical_name)
-        return SecuritySetup(instance, self._device, self.client, session)
 
     @property
     def security_policy(self) -> SecurityPolicy:
@@ -45,8 +25,8 @@ class SecuritySetup(CosemObject):
     @property
     def client_system_title(self) -> bytes:
         """Of the client's own association, or else of its newest. Empty if it has none."""
-        sessions = [self._session] if self._session else self._device.sessions()
-        return next((x.system_title for x in reversed(sessions) if x.client == self.client), b"")
+        session = self._session
+        return session.system_title if session else b""
 
     @property
     def server_system_title(self) -> bytes:
@@ -76,8 +56,8 @@ class SecuritySetup(CosemObject):
         )
         if keys != account.keys:
             account.change_keys(keys)
-            if self._session and self._session.keys:
-                self._session.keys = keys
+            if self._own_session and self._own_session.keys:
+                self._own_session.keys = keys
         account.broadcast_key = new.get(
             KeyId.GLOBAL_BROADCAST_ENCRYPTION_KEY, account.broadcast_key
         )

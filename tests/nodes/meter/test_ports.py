@@ -22,6 +22,7 @@ from protocols.dlms.client import Client
 from protocols.dlms.codes import Mechanism
 from protocols.dlms.device import Account, LogicalDevice
 from protocols.dlms.errors import Refusal
+from protocols.dlms.hdlc.frame import Kind, control
 from protocols.dlms.interface import Access
 from protocols.dlms.security import Sender
 from protocols.dlms.wrapper import Frame
@@ -93,17 +94,6 @@ async def test_an_idle_association_ends_and_leaves_no_timer_running(kind):
             await until(lambda: not sessions(meter))
             assert not await visitor.is_served()
         await until(lambda: timers() == before)
-
-
-@in_loop
-async def test_an_association_that_asked_for_no_answer_ends_too():
-    unconfirmed = AARQ.replace(b"\x60\x1d", b"\x60\x1e").replace(
-        bytes.fromhex("BE10 040E 01 00 00"), bytes.fromhex("BE11 040F 01 00 0100")
-    )
-    async with running_meter(transport="udp", inactivity_timeout_s=0.5) as meter:
-        await from_many_ports(meter, [Frame(16, 1, unconfirmed).encode()])
-        await until(lambda: sessions(meter))
-        await until(lambda: not sessions(meter))
 
 
 @in_loop
@@ -214,6 +204,25 @@ async def test_each_logical_device_answers_at_its_own_address(kind):
         async with Visitor(meter, address=5, logical_device=200) as visitor:
             assert visitor.client.terms.max_receive_pdu_size == 500
             assert (len(second.sessions()), sessions(meter)) == (1, [])
+
+
+@in_loop
+async def test_a_broadcast_that_moves_one_of_its_own_addressees_does_not_end_the_meter():
+    def frame(logical_device, kind, apdu=b""):
+        server = hdlc.Address(logical_device)
+        field = control(kind, final=kind is Kind.SNRM)
+        return hdlc.Frame(server, hdlc.Address(1), field, apdu and b"\xe6\xe6\x00" + apdu).encode()
+
+    move = bytes.fromhex("C301C1 0011 0000290000FF 01 01 0202 120003 0910") + b"MNT0000200000001"
+    async with running_meter("none", transport="hdlc") as meter:
+        second = meter.model.add_logical_device(2, [])
+        _, writer = await asyncio.open_connection(LOOPBACK, meter.port)
+        writer.write(frame(1, Kind.SNRM) + frame(2, Kind.SNRM) + frame(1, Kind.UI, AARQ))
+        writer.write(frame(0x7F, Kind.UI, move))
+        await until(lambda: second.address == 3)
+        async with Visitor(meter) as visitor:
+            assert await visitor.is_served()
+        writer.transport.abort()
 
 
 @on_every_transport

@@ -137,7 +137,19 @@ async def test_a_long_value_comes_in_general_blocks_again_and_again(transport, w
 
     client = CLIENTS["none"]()
     client.proposedConformance |= Conformance.GENERAL_BLOCK_TRANSFER
+    client.proposedConformance &= ~Conformance.BLOCK_TRANSFER_WITH_GET_OR_READ
     client.setGbtWindowSize(window)
     async with running_meter("none", transport=transport) as meter:
         peer = await session(meter, client, work)
-    assert (0xE0, 0xE0) in peer.tags
+    assert {(0xE0, 0xE0), (0xC0, 0xE0)} <= set(peer.tags)
+
+
+@pytest.mark.parametrize("transport", TRANSPORTS)
+@in_loop
+async def test_a_client_that_sends_general_blocks_is_not_made_to_receive_them(transport):
+    client = gurux.hls()
+    client.proposedConformance |= Conformance.GENERAL_BLOCK_TRANSFER
+    async with running_meter(transport=transport) as meter:
+        peer = await session(meter, client, write_and_read_back)
+    assert peer.tags.count((0xE0, 0xE0)) == 3  # 3,000 bytes in PDUs of 1,200.
+    assert (0xC8, 0xCC) in peer.tags

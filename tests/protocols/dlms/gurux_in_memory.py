@@ -44,6 +44,7 @@ class Gurux:
         password=PASSWORD,
         also=0,
         user_id=None,
+        only_general_blocks=False,
         server=None,
     ):
         self.server, self.address = server or Server(site.device), address
@@ -55,6 +56,9 @@ class Gurux:
         )
         client.proposedConformance &= ~Conformance.GENERAL_PROTECTION
         client.proposedConformance |= also | (Conformance.GENERAL_PROTECTION if general else 0)
+        if only_general_blocks:
+            client.proposedConformance |= Conformance.GENERAL_BLOCK_TRANSFER
+            client.proposedConformance &= ~Conformance.BLOCK_TRANSFER_WITH_GET_OR_READ
         if user_id is not None:
             client.userId = user_id
         if authentication == Authentication.HIGH_GMAC:
@@ -107,7 +111,7 @@ class Gurux:
         for request in requests:
             reply = Reply()
             self.exchange(request, reply)
-            while request is requests[-1] and reply.isMoreData():
+            while reply.isMoreData():
                 self.exchange(self.ask_for_more(reply), reply)
         return reply
 

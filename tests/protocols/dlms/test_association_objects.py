@@ -294,6 +294,12 @@ def test_the_short_name_association_answers_for_each_member(variable, result):
     Raw(short_names=True).gets(f"05 01 {variable}", f"0C 01 {result}")
 
 
+def test_a_client_that_only_reads_can_read_by_logical_name_what_it_may_see():
+    public, call = Raw(client=16, short_names=True), "05 01 04 FA30 00 0101 0203"
+    public.gets(f"{call} 120001 090600002A0000FF 0F02", "0C 01 00 0201 0906" + b"SITE01".hex())
+    public.gets(f"{call} 120003 09060100010800FF 0F02", "0C 01 01 03")
+
+
 def test_the_secret_and_the_users_are_changed_by_short_name_too():
     site = Site(lax=True)
     peer = Gurux(site, short_names=True)

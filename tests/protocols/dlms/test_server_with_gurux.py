@@ -124,9 +124,9 @@ def test_a_client_that_only_proposes_general_blocks_gets_the_services_own():
 
 
 @pytest.mark.parametrize("window", [1, 3])
-def test_a_client_that_has_sent_general_blocks_gets_them_too(window):
+def test_a_client_that_knows_only_general_blocks_sends_and_gets_them(window):
     site = Site(pdu=300)
-    peer = Gurux(site, general=True, also=Conformance.GENERAL_BLOCK_TRANSFER)
+    peer = Gurux(site, general=True, only_general_blocks=True)
     peer.client.gbtWndowSize = window
     peer.write(holding(GXDLMSData(AT_STORE), LONG[::-1]), 2)
     assert site.value(STORE) == LONG[::-1]

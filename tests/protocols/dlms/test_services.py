@@ -12,12 +12,12 @@ from protocols.dlms.obis import Obis
 from protocols.dlms.operations import MAX_LIST_ANSWER_SIZE
 from protocols.dlms.server import Server
 from protocols.dlms.services import Services
+from protocols.dlms.short_names import short_name
 from tests.protocols.dlms.devices import (
     AT_ASSOCIATION,
     AT_ENERGY,
     AT_STORE,
     AT_THING,
-    ENERGY,
     EVERYTHING,
     LONG,
     PASSWORD,
@@ -146,7 +146,8 @@ def test_a_long_read_comes_in_numbered_blocks():
     ],
 )
 def test_only_agreed_services_are_served(lacking, request_, answer):
-    Raw(short_names=request_ < "C", conformance=without(lacking)).gets(request_, answer)
+    conformance = without(*{lacking, "GENERAL_BLOCK_TRANSFER"})
+    Raw(short_names=request_ < "C", conformance=conformance).gets(request_, answer)
 
 
 def test_short_names_get_their_own_conformance_and_vaa_name():
@@ -161,7 +162,8 @@ def test_a_read_or_write_without_an_association_gets_a_confirmed_service_error()
 
 
 def test_no_answer_passes_the_clients_pdu_size_where_it_has_no_blocks():
-    lacking = without("BLOCK_TRANSFER_WITH_GET_OR_READ", "BLOCK_TRANSFER_WITH_ACTION")
+    own_blocks = "BLOCK_TRANSFER_WITH_GET_OR_READ", "BLOCK_TRANSFER_WITH_ACTION"
+    lacking = without(*own_blocks, "GENERAL_BLOCK_TRANSFER")
     small = {"conformance": lacking, "max_receive_pdu_size": 40}
     Raw(short_names=True, **small).gets("05 01 020120", "0E 05 03 01")
     raw, long = Raw(**small), f"0930 {'00' * 48}"
@@ -196,32 +198,54 @@ def test_a_list_cannot_build_an_answer_without_bound():
     Raw(raw.site, short_names=True).gets(f"05 01 04 FA30 00 {many}", "0C 01 01 FA")
 
 
-@pytest.mark.parametrize(
-    ("short_names", "request_"),
-    [
-        (False, f"C10181 {AT_STORE} 02 00 090141"),
-        (False, f"C10481 01 {AT_STORE} 02 00 01 090141"),
-        (True, "16 01 020120 01 090141"),
-    ],
-)
-def test_an_unconfirmed_request_acts_and_gets_no_answer(short_names, request_):
-    site = Site(lax=True)
-    reader = Raw(site, 32, short_names=short_names, password=PASSWORD)
-    assert (reader.send(bytes.fromhex(request_)), site.value(STORE)) == ([], LONG)
-    writer = Raw(site, short_names=short_names)
-    assert (writer.send(bytes.fromhex(request_)), site.value(STORE)) == ([], b"A")
+NO_CLASS = f"{AT_ASSOCIATION} 02 01 02 0100"
 
 
-def test_a_caller_that_wants_one_answer_gets_it_for_an_unconfirmed_action_too():
-    raw, reset = Raw(), bytes.fromhex(f"C30181 {AT_ENERGY} 01 00")
-    assert (raw.send(reset), raw.site.value(ENERGY)) == ([], 0)
-    assert raw.server.answer(1, reset) == bytes.fromhex("C70181 00 00")
+@pytest.mark.parametrize("costly", [NO_CLASS, f"{AT_ASSOCIATION} 02 00"])
+def test_a_request_gets_eight_costly_reads_and_the_next_as_many(costly):
+    raw, energy = Raw(Site(pdu=60_000, lax=True)), f"{AT_ENERGY} 02 00"
+    for _ in range(2):
+        request = "C003C1 1E" + energy * 20 + costly * 9 + energy
+        results = xdlms.decode(raw.ask(request)).results
+        assert all(isinstance(each, Data) for each in results[:28])
+        assert results[28:] == (DataAccessResult.OTHER_REASON,) * 2
 
 
-def test_an_association_that_allows_no_response_opens_without_one():
+def test_what_read_by_logicalname_reads_counts_as_costly_too():
+    raw = Raw(Site(pdu=60_000, lax=True), short_names=True)
+    three_lists = "04 FA30 00 0103" + "0203 12000F 09060000280001FF 0F02" * 3
+    for _ in range(2):
+        first, second, third = xdlms.decode(raw.ask("05 03" + three_lists * 3)).results
+        assert (len(first.value), second, third) == (3, first, DataAccessResult.OTHER_REASON)
+
+
+def test_an_unconfirmed_write_acts_and_gets_no_answer():
+    site, write = Site(lax=True), bytes.fromhex("16 01 020120 01 090141")
+    reader = Raw(site, 32, short_names=True, password=PASSWORD)
+    assert (reader.send(write), site.value(STORE)) == ([], LONG)
+    assert (Raw(site, short_names=True).send(write), site.value(STORE)) == ([], b"A")
+
+
+@pytest.mark.parametrize("invoke_id", ["81", "41", "01"])
+def test_a_request_is_answered_whatever_its_service_class(invoke_id):
+    raw = Raw()
+    raw.gets(f"C101{invoke_id} {AT_STORE} 02 00 090141", f"C501{invoke_id} 00")
+    raw.gets(f"C104{invoke_id} 01 {AT_STORE} 02 00 01 090142", f"C505{invoke_id} 01 00")
+    raw.gets(f"C301{invoke_id} {AT_ENERGY} 01 00", f"C701{invoke_id} 00 00")
+    raw.gets(f"C303{invoke_id} 01 {AT_ENERGY} 01 01 00", f"C703{invoke_id} 01 00 00")
+
+
+def test_an_aarq_is_answered_even_if_it_allows_no_response():
     raw = Raw(response_allowed=False)
-    raw.server.drop(1)
-    assert raw.send(raw.aarq) == []
+    assert raw.ask(raw.aarq)[0] == 0x61
+    raw.gets(GET, GOT)
+
+
+def test_a_request_in_tiny_general_blocks_cannot_use_up_the_numbers_of_its_answer():
+    raw = Raw(max_receive_pdu_size=13)
+    for number in range(1, 0x8000):
+        raw.send(b"\xe0\x01" + number.to_bytes(2) + b"\x00\x00\x01\xc1")
+    raw.gets("E0 01 8000 0000 01 C1", "D8 02 03")
     raw.gets(GET, GOT)
 
 
@@ -248,19 +272,24 @@ def test_general_blocks_stream_within_the_clients_window_and_the_servers(asked, 
     assert joined == bytes.fromhex("C401C1 00") + LONG_DATA
 
 
-def test_general_blocks_are_used_only_after_the_client_has_sent_one():
+def test_general_blocks_answer_only_a_request_that_came_in_them():
     raw = Raw()
     assert raw.ask(GET_LONG)[:2] == b"\xc4\x02"
     assert raw.send(in_a_general_block(GET, 1)) == [bytes.fromhex(f"E0 BF 0001 0001 06 {GOT}")]
     raw.gets(GET, GOT)
-    assert raw.ask(GET_LONG)[0] == 0xE0
+    assert raw.ask(GET_LONG)[:2] == b"\xc4\x02"
+
+
+def test_a_client_that_agreed_on_no_other_blocks_gets_general_ones():
+    raw = Raw(conformance=Conformance.GET | Conformance.GENERAL_BLOCK_TRANSFER)
+    assert raw.ask(GET_LONG)[:14] == bytes.fromhex("E0 3F 0001 0000 8204A7 C401C1 00 09")
 
 
 def test_a_lost_block_of_a_request_is_asked_for_and_the_request_acts_once():
     raw = Raw()
     first, second = f"E0 43 0001 0000 0C C301C1 {AT_THING} 01", "E0 03 0002 0001 01 01"
     assert raw.send(bytes.fromhex(first)) == []
-    raw.gets("E0 83 0003 0000 02 1105", "E0 01 0001 0001 00")
+    raw.gets("E0 83 0003 0000 02 1105", "E0 81 0001 0001 00")
     raw.gets(second, "E0 BF 0002 0003 08 C701C1 00 01 00 1105")
 
 
@@ -270,6 +299,25 @@ def test_a_request_in_general_blocks_cannot_grow_without_end():
         assert raw.send(bytes.fromhex(f"E0 41 {number:04X} 0000 820400") + bytes(1024)) == []
     raw.gets("E0 41 0081 0000 01 00", "D8 02 03")
     raw.gets(GET, GOT)
+
+
+@pytest.mark.parametrize(
+    ("interface", "offset"),
+    [
+        (classes.REGISTER, 0x28),
+        (classes.EXTENDED_REGISTER, 0x38),
+        (classes.PROFILE_GENERIC, 0x58),
+        (classes.CLOCK, 0x60),
+        (classes.ASSOCIATION_SN, 0x30),
+        (classes.SAP_ASSIGNMENT, 0x20),
+        (classes.IMAGE_TRANSFER, 0x40),
+        (classes.PUSH_SETUP, 0x38),
+        (classes.SECURITY_SETUP, 0x28),
+        (classes.DISCONNECT_CONTROL, 0x20),
+    ],
+)
+def test_the_first_method_of_each_class_is_where_jdlms_calls_it(interface, offset):
+    assert short_name(0, interface, interface.methods[0]) == offset
 
 
 def test_a_window_must_fit_its_six_bits():
