@@ -52,7 +52,12 @@ def check(_: Context, file: str) -> None:
 @task(help={"args": "More arguments for pytest, such as '-k units'."})
 def test(_: Context, args: str = "") -> None:
     """Run the tests."""
-    _call("pytest", *shlex.split(args))
+    if args:
+        _call("pytest", *shlex.split(args))
+        return
+    _call("pytest", "--numprocesses=2", "--dist=loadfile", "-m", "not network")
+    # These measure delays, so they get the machine to themselves.
+    _call("pytest", "tests/meternet", "-m", "network")
 
 
 @task
