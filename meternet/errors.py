@@ -31,7 +31,10 @@ class MachineLacks(MeternetError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: its likely meaning, or else the choices."""
     choices = list(choices)
-    if close := get_close_matches(word.lower(), choices, n=1):
+    begun = [choice for choice in choices if len(word) > 2 and choice.startswith(word.lower())]
+    if close := get_close_matches(word.lower(), begun, 1, 0) or get_close_matches(
+        word.lower(), choices, 1
+    ):
         return f"did you mean {close[0]!r}?"
     if not choices:
         return "there are none"

@@ -4,7 +4,7 @@ import re
 from datetime import date, datetime, time
 
 from meternet.errors import BadInput
-from meternet.spec.units import DURATION
+from meternet.spec.units import DURATION, SPAN, Dimension
 from nodes.messages import ReadProfile
 
 _ENTRIES = re.compile(r"([0-9]{1,10})(-([0-9]{1,10})?)?")
@@ -16,7 +16,7 @@ def parse_rows(
 ) -> ReadProfile:
     """What is wanted of each profile."""
     return ReadProfile(
-        last_s=None if last is None else parse_duration("--last", last),
+        last_s=None if last is None else parse_duration("--last", last, SPAN),
         start=None if start is None else _moment("--start", start, time.min),
         end=None if end is None else _moment("--end", end, time.max),
         entries=None if entries is None else _entries(entries),
@@ -24,9 +24,9 @@ def parse_rows(
     )
 
 
-def parse_duration(option: str, text: str) -> float:
+def parse_duration(option: str, text: str, dimension: Dimension = DURATION) -> float:
     try:
-        return DURATION.parse(text)
+        return dimension.parse(text)
     except ValueError as error:
         raise BadInput(f"{option}: {error}") from None
 

@@ -9,17 +9,20 @@ from meternet.dlms.errors import BadAnswer, MeterError, Refused, Unreachable
 from meternet.dlms.meter import Meter
 from nodes.hes.object_list import ListedObject
 from nodes.hes.profiles import Column, Profile
+from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.units import Quantity
 
 __all__ = [
     "BadAnswer",
     "Column",
+    "Data",
     "ListedObject",
     "Meter",
     "MeterError",
     "Profile",
     "Quantity",
     "Refused",
+    "Tag",
     "Unreachable",
     "connect",
 ]

@@ -14,11 +14,12 @@ from nodes.hes.contact import Contact, new_sender
 from nodes.hes.session import Session
 from nodes.hes.settings import Ciphering, Settings
 from nodes.messages import Security, Target
-from nodes.meter.defaults import LOGICAL_DEVICE_NAME, PUBLIC_CLIENT
+from nodes.meter.defaults import LOGICAL_DEVICE_NAME, PHYSICAL_ADDRESS, PUBLIC_CLIENT
 from protocols.dlms.obis import Obis
 from protocols.dlms.security import MAX_COUNTER, SYSTEM_TITLE_SIZE, Sender
 
 _CATCH_UPS = 5
+_BAUD = 9600
 
 # One counter for each title that a user has fixed, whichever meter it is used with.
 _senders: dict[bytes, Sender] = {}
@@ -38,8 +39,8 @@ def connect(
     counter_object: str = "0.0.43.1.0.255",
     ciphering: str = "service",
     logical_device: int = 1,
-    physical_address: int | None = 17,
-    baud: int = 9600,
+    physical_address: int | None = PHYSICAL_ADDRESS,
+    baud: int = _BAUD,
     short_names: bool = False,
     opposite_deviation: bool = False,
     timeout_s: float = 10.0,
@@ -54,9 +55,12 @@ def connect(
     `timeout_s` is for each answer. A bad argument is a `ValueError`, before anything is sent.
     """
     place = parse_url(url)
+    ciphers = (ciphering, system_title, invocation_counter) != ("service", None, None)
+    if ciphers and (security or ("lls" if password else "hls-gmac")) != "hls-gmac":
+        raise ValueError("ciphering, a system title and an invocation counter need hls-gmac")
     credentials = Credentials(
         client,
-        cast("Security | None", security),
+        "hls-gmac" if ciphers else cast("Security | None", security),
         password.encode() if isinstance(password, str) else password,
         _optional("the encryption key", encryption_key, KEY_SIZE),
         _optional("the authentication key", authentication_key, KEY_SIZE),
@@ -105,7 +109,9 @@ def connect(
         await session.close()
         if login is None:
             secret = "password" if security == "lls" else "keys"
-            raise MeterError(f"this is no meternet meter, so {security} needs its {secret}")
+            raise MeterError(
+                f"this is no meternet meter, so {credentials.security} needs its {secret}"
+            )
         return Meter(await opened(login))
 
     try:
@@ -150,6 +156,10 @@ def _check(
     ):
         if number is not None and not (isinstance(number, int) and 1 <= number <= most):
             raise ValueError(f"{name} runs from 1 to {most} here, so it cannot be {number!r}")
+    if settings.baud != _BAUD and place.transport != "serial":
+        raise ValueError("a baud rate is for a serial port, as in dlms+hdlc:///dev/ttyUSB0")
+    if settings.physical_address != PHYSICAL_ADDRESS and not hdlc:
+        raise ValueError("a physical address is for dlms+hdlc://")
     if settings.ciphering not in get_args(Ciphering):
         raise ValueError(f"ciphering is service, general or dedicated, not {settings.ciphering!r}")
     if not 0 < timeout_s < math.inf:

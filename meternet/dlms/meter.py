@@ -93,7 +93,9 @@ class Meter:
         class_id = self._query(lambda: lookups.class_of(self._session, reference))
         descriptor, declared = reference.method(class_id, method)
         name = declared.name if declared else f"method {method} of {item}"
-        takes = declared.parameter if declared else schema.INTEGER
+        takes = declared.parameter if declared else schema.CHOICE
+        if not declared and parameter == 0:  # What a method without a parameter is sent.
+            takes = schema.INTEGER
         turned = self._session.settings.opposite_deviation
         try:
             data = writing.pack(takes, parameter, turned)

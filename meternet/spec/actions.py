@@ -8,7 +8,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from meternet.spec.model import Model
 from meternet.spec.topology import Command
-from meternet.spec.units import Duration, Size, describe
+from meternet.spec.units import Duration, Size, Span, describe
 
 MAX_IMAGE_BYTES = 16 * 2**20
 MAX_VALUE_BYTES = 32 * 2**10
@@ -85,7 +85,7 @@ Entry = Annotated[int, Field(ge=0, lt=2**32)]
 
 class ReadProfile(Model):
     profile: str = "load_profile"
-    last_s: Duration | None = Field(None, alias="last")
+    last_s: Span | None = Field(None, alias="last")
     start: Moment | None = None
     end: Moment | None = None
     entries: Annotated[tuple[Entry, ...], Field(min_length=2, max_length=2)] | None = None
@@ -94,7 +94,8 @@ class ReadProfile(Model):
     @classmethod
     def complete(cls, data: Any) -> Any:
         if isinstance(data, str):
-            data = {"profile": data} if data else {}
+            is_span = data[:1].isdigit() and data[-1:].isalpha()
+            data = {"last" if is_span else "profile": data} if data else {}
         if isinstance(data, dict) and not data.keys() & {"last", "start", "end", "entries"}:
             return {"last": "24h"} | data
         return data

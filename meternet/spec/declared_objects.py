@@ -86,7 +86,7 @@ class Object(Model):
         if self.interface == "data" and (self.scaler, self.unit) != (None, None):
             raise ValueError("only a register has a scaler and a unit")
         if self.interface == "register" and _TYPES[self.type] not in _NUMBERS:
-            raise ValueError(f"a register holds a number, not a {self.type}")
+            raise ValueError(f"a register holds a number, so its type cannot be {self.type}")
         try:
             self._data()
         except ValueError as error:

@@ -49,6 +49,8 @@ def _read(file: Path | None) -> Document:
     if file is None:
         return Document({}, {(): Place("meternet serve meter", Path())})
     document = yaml_document.read(file, "--config: ")
-    if not isinstance(document.data, dict):
-        raise BadInput(document.problem((), "expected a meter's keys, such as consumption: solar"))
+    if not isinstance(document.data, dict) or document.data.keys() & {"nodes", "topology"}:
+        raise BadInput(
+            document.problem((), "expected only one meter's keys, such as consumption: solar")
+        )
     return document

@@ -98,6 +98,7 @@ DURATION = Dimension(
     most="30d",
     readings=("ms", "s"),
 )
+SPAN = replace(DURATION, example="24h", most="36500d", readings=("min", "h"))
 OFFSET = replace(DURATION, example="30s or -2h", least="-30d", readings=("s", "h"))
 DRIFT = Dimension(
     noun="a drift",
@@ -173,6 +174,7 @@ def _limit_text(dimension: Dimension) -> PlainSerializer:
 
 
 Duration = Annotated[float, PlainValidator(DURATION.parse), PlainSerializer(DURATION.format)]
+Span = Annotated[float, PlainValidator(SPAN.parse), PlainSerializer(SPAN.format)]
 Offset = Annotated[float, PlainValidator(OFFSET.parse), PlainSerializer(OFFSET.format)]
 Drift = Annotated[float, PlainValidator(DRIFT.parse), PlainSerializer(DRIFT.format)]
 Share = Annotated[float, PlainValidator(SHARE.parse), PlainSerializer(SHARE.format)]

@@ -52,7 +52,9 @@ def _pack(value_type: schema.Type, value: Any, turned: bool) -> Data:
         case bytes(), _:
             return Data(Tag.OCTET_STRING, value)
         case _, schema.CHOICE:
-            raise ValueError("its type is not declared, so give it as Data")
+            raise ValueError(
+                "its type is not declared, so give it as Data, such as Data(Tag.LONG, 5)"
+            )
         case list() | tuple(), schema.Array(element):
             return Data(Tag.ARRAY, tuple(_pack(element, each, turned) for each in value))
         case list() | tuple(), schema.Structure(_, members):

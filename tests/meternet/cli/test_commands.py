@@ -59,3 +59,15 @@ def test_the_files_in_the_docs_are_valid(tmp_path):
     for example in examples:
         (tmp_path / "f.yaml").write_text(example.replace("../topologies", f"{ROOT}/topologies"))
         load_any(tmp_path / "f.yaml")
+
+
+@pytest.mark.parametrize(
+    ("page", "words"), [("client.md", ["read"]), ("meter.md", ["serve", "meter"])]
+)
+def test_a_commands_page_names_exactly_its_flags(command, page, words):
+    def flags(text):
+        return set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) - {"--help"}
+
+    assert flags((ROOT / "docs" / page).read_text("utf-8")) == flags(
+        command(*words, "--help").stdout
+    )

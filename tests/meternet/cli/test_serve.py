@@ -6,8 +6,7 @@ import sys
 
 import pytest
 
-from meternet.dlms import connect
-from protocols.dlms.axdr import Data, Tag
+from meternet.dlms import Data, Tag, connect
 from tests.meternet.cli.serving import serving
 from tests.meternet.harness import METERNET, PATIENCE_S, ROOT
 from tests.nodes import gurux
@@ -132,6 +131,8 @@ def test_the_python_in_the_manual_works(tmp_path):
         with connect(served.url) as meter:
             assert meter.read("0.0.96.13.0.255", "relay") == (b"hello", False)
             assert len(meter.profile("1.0.99.2.0.255").rows) >= 48
+            with pytest.raises(ValueError, match="give it as Data"):
+                meter.invoke("0.128.1.0.0.255", 1, 5)
             meter.invoke("0.128.1.0.0.255", 1, Data(Tag.LONG, 5))
             assert meter.read("0.128.1.0.0.255") == 5
         with connect(served.url, logical_device=2) as meter:

@@ -229,3 +229,22 @@ def test_it_works_inside_an_event_loop_and_from_several_threads(url):
 def test_the_package_alone_imports_neither_nodes_nor_protocols():
     program = "import sys, meternet; print({'nodes', 'protocols'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def test_an_option_of_ciphering_is_never_dropped_for_the_read_only_client(url):
+    with connect(url, read_only=True, ciphering="dedicated") as meter:
+        assert meter.client == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"password": "12345678", "ciphering": "general"}, "need hls-gmac"),
+        ({"security": "none", "invocation_counter": 5}, "need hls-gmac"),
+        ({"baud": 300}, "is for a serial port"),
+        ({"physical_address": 5}, "is for dlms\\+hdlc"),
+    ],
+)
+def test_an_option_that_could_have_no_effect_is_refused(url, options, message):
+    with pytest.raises(ValueError, match=message):
+        connect(url, **options)

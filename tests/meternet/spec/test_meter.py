@@ -35,6 +35,7 @@ def config_of(plan, node="meter-1"):
     ("meter", "message"),
     [
         ("transport: serial", "a serial port crosses no link; use hdlc"),
+        ("security: hls", "did you mean 'hls-gmac'?"),
         ("keys: uniqe", "did you mean 'unique'?"),
         ("consumption: solr", "did you mean 'solar'?"),
         ("capture_period: 15", "15 needs a unit"),
@@ -71,6 +72,7 @@ def test_a_mistake_in_a_meter_is_told_with_its_line(load, meter, message):
     [
         ("read_profile: load_profle", "did you mean 'load_profile'?"),
         ("read_profile: {last: 1h, entries: [1, 2]}", "only one of"),
+        ("read_profile: {last: 24}", "could mean 24min or 24h"),
         ("read_profile: {last: 0}", "more than 0"),
         ("read_profile: {start: 2030-01-31T12:00:00}", "needs a zone"),
         ("read_profile: {start: yesterday}", "expected a time such as"),
@@ -94,6 +96,7 @@ def test_a_mistake_in_a_step_is_told_with_its_line(load, step, message):
     [
         ("read_profile", ReadProfile(last_s=86_400)),
         ("read_profile: {}", ReadProfile(last_s=86_400)),
+        ("read_profile: 60d", ReadProfile(last_s=60 * 86_400)),
         ("read_profile: event_log", ReadProfile("event_log", last_s=86_400)),
         ("read_profile: {entries: [1, 0]}", ReadProfile(entries=(1, 0))),
         (
