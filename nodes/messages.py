@@ -11,6 +11,7 @@ from typing import Literal
 
 from protocols.dlms.axdr import Data
 from protocols.dlms.obis import Obis
+from protocols.dlms.security import Keys
 from protocols.dlms.units import ScalerUnit
 
 Security = Literal["none", "lls", "hls-gmac"]
@@ -38,6 +39,10 @@ class Secrets:
     authentication_key: bytes = field(default=bytes(range(0xD0, 0xE0)), repr=False)
     master_key: bytes = field(default=bytes(range(0x00, 0x100, 0x11)), repr=False)
     password: bytes = field(default=b"12345678", repr=False)
+
+    @property
+    def keys(self) -> Keys:
+        return Keys(self.encryption_key, self.authentication_key)
 
 
 @dataclass(frozen=True)

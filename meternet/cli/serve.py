@@ -10,6 +10,7 @@ from meternet.cli.console import console, printable
 from meternet.errors import INTERRUPTED, BadInput, MachineLacks
 from nodes.messages import MeterConfig, Secrets
 from nodes.meter.program import Meter
+from nodes.meter.push import host_and_port
 from nodes.metering import errors
 from nodes.program import Stopped
 from nodes.transport import TransportError
@@ -87,8 +88,7 @@ async def _until_signalled(config: MeterConfig, log: logging.Handler) -> None:
 
 
 def _announce(meter: Meter, config: MeterConfig) -> None:
-    host = config.identity.address
-    where = meter.serial_port or f"{f'[{host}]' if ':' in host else host}:{meter.port}"
+    where = meter.serial_port or host_and_port(config.identity.address, meter.port)
     lines = [f"Listening on {_SCHEMES[config.transport]}://{where}"]
     if config.secrets != Secrets():
         secrets = config.secrets

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import cast, get_args
 
 from meternet.dlms import background
-from meternet.dlms.credentials import KEY_SIZE, Credentials, Login, octets
+from meternet.dlms.credentials import Credentials, Login, octets
 from meternet.dlms.errors import MeterError, Refused, for_user
 from meternet.dlms.meter import Meter
 from meternet.dlms.url import Place, parse_url
@@ -16,10 +16,9 @@ from nodes.hes.settings import Ciphering, Settings
 from nodes.messages import Security, Target
 from nodes.meter.defaults import LOGICAL_DEVICE_NAME, PHYSICAL_ADDRESS, PUBLIC_CLIENT
 from protocols.dlms.obis import Obis
-from protocols.dlms.security import MAX_COUNTER, SYSTEM_TITLE_SIZE, Sender
+from protocols.dlms.security import KEY_SIZE, MAX_COUNTER, SYSTEM_TITLE_SIZE, Sender
 
 _CATCH_UPS = 5
-_BAUD = 9600
 
 # One counter for each title that a user has fixed, whichever meter it is used with.
 _senders: dict[bytes, Sender] = {}
@@ -40,7 +39,7 @@ def connect(
     ciphering: str = "service",
     logical_device: int = 1,
     physical_address: int | None = PHYSICAL_ADDRESS,
-    baud: int = _BAUD,
+    baud: int = Settings.baud,
     short_names: bool = False,
     opposite_deviation: bool = False,
     timeout_s: float = 10.0,
@@ -156,7 +155,7 @@ def _check(
     ):
         if number is not None and not (isinstance(number, int) and 1 <= number <= most):
             raise ValueError(f"{name} runs from 1 to {most} here, so it cannot be {number!r}")
-    if settings.baud != _BAUD and place.transport != "serial":
+    if settings.baud != Settings.baud and place.transport != "serial":
         raise ValueError("a baud rate is for a serial port, as in dlms+hdlc:///dev/ttyUSB0")
     if settings.physical_address != PHYSICAL_ADDRESS and not hdlc:
         raise ValueError("a physical address is for dlms+hdlc://")

@@ -7,8 +7,6 @@ from typing import get_args
 from nodes.messages import Secrets, Security
 from nodes.meter import defaults
 
-KEY_SIZE = 16
-
 _CLIENTS: dict[Security, int] = {
     "none": defaults.PUBLIC_CLIENT,
     "lls": defaults.READING_CLIENT,

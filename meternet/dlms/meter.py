@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any, Self, TypeVar
 
 from meternet.dlms import background, lookups
-from meternet.dlms.credentials import KEY_SIZE, octets
+from meternet.dlms.credentials import octets
 from meternet.dlms.errors import MeterError, for_user
 from meternet.dlms.references import Reference
 from nodes import clock
@@ -21,10 +21,11 @@ from nodes.hes.session import Session
 from nodes.messages import ReadProfile, SyncClock
 from nodes.meter.defaults import LOGICAL_DEVICE_NAME
 from protocols.dlms import schema
-from protocols.dlms.classes.security_setup import SECURITY_SETUP, KeyData, KeyId
+from protocols.dlms.classes.security_setup import SECURITY_SETUP
+from protocols.dlms.client import key_transfer
 from protocols.dlms.interface import Instance
 from protocols.dlms.obis import Obis
-from protocols.dlms.security import wrap_key
+from protocols.dlms.security import KEY_SIZE
 
 T = TypeVar("T")
 
@@ -152,20 +153,17 @@ class Meter:
         """Give the meter new keys, wrapped with its master key. This client then uses them."""
         master = octets("the master key", master_key, KEY_SIZE)
         setup = Instance(SECURITY_SETUP, Obis.parse(security_setup))
-        secrets, wrapped = self._session.target.secrets, []
-        if encryption_key is not None:
-            key = octets("the encryption key", encryption_key, KEY_SIZE)
-            secrets = replace(secrets, encryption_key=key)
-            wrapped.append(KeyData(KeyId.GLOBAL_UNICAST_ENCRYPTION_KEY, wrap_key(master, key)))
-        if authentication_key is not None:
-            key = octets("the authentication key", authentication_key, KEY_SIZE)
-            secrets = replace(secrets, authentication_key=key)
-            wrapped.append(KeyData(KeyId.AUTHENTICATION_KEY, wrap_key(master, key)))
-        if not wrapped:
+        given = {"encryption": encryption_key, "authentication": authentication_key}
+        new = {k: octets(f"the {k} key", v, KEY_SIZE) for k, v in given.items() if v is not None}
+        if not new:
             raise ValueError("give a new encryption_key, a new authentication_key, or both")
+        secrets = replace(
+            self._session.target.secrets, **{f"{kind}_key": key for kind, key in new.items()}
+        )
+        method, wrapped = "global_key_transfer", key_transfer(master, **new)
 
         async def transfer() -> None:
-            await self._session.invoke(setup, "global_key_transfer", wrapped)
+            await self._session.call(method, setup.method(method), wrapped)
             await self._session.line.close()  # A release would be under keys that are no more.
             self._session.target = replace(self._session.target, secrets=secrets)
 

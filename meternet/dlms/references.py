@@ -53,7 +53,7 @@ class Reference:
         named = items.NAMES.get(self.name)
         usual = named.descriptor.member if named else 2
         interface = classes.CLASSES.get(class_id)
-        declared = (interface.attribute(1), *interface.attributes) if interface else ()
+        declared = interface.all_attributes if interface else ()
         index = _index("attribute", self.attribute or usual, declared, self.name)
         descriptor = Descriptor(class_id, self.logical_name, index)
         return named if named and named.descriptor == descriptor else items.declared(descriptor)

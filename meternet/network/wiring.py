@@ -8,9 +8,9 @@ from pathlib import Path
 from meternet.network.link_model import Shape
 from meternet.network.messages import Device, EngineSetup, LinkSetup, NodeSetup, SandboxSetup
 from meternet.spec import topology
-from meternet.spec.meter_plan import meter_config, secrets_of
+from meternet.spec.meter_plan import meter_config
 from meternet.spec.network_plan import NetworkPlan, PlannedNode
-from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity, Target
+from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity
 
 # The kernel allows 15 characters, and uses some names itself.
 _UNFIT_FOR_A_DEVICE = re.compile(
@@ -49,25 +49,11 @@ def engine_setup(plan: NetworkPlan, seed: int, captures: Path) -> EngineSetup:
     )
 
 
-def target(node: PlannedNode, seed: int) -> Target:
-    """A meter as the HES knows it."""
-    assert isinstance(node.spec, topology.Meter)
-    return Target(
-        node.name,
-        node.address,
-        node.spec.security,
-        transport=node.spec.transport,
-        secrets=secrets_of(node.spec, seed, node.name),
-    )
-
-
 def _config(plan: NetworkPlan, node: PlannedNode, seed: int) -> Config:
     identity = Identity(node.name, node.number, node.address, seed)
     match node.spec:
         case topology.Hes():
-            return HesConfig(
-                identity, tuple(target(meter, seed) for meter in plan.pushing_meters())
-            )
+            return HesConfig(identity, tuple(meter.target(seed) for meter in plan.pushing_meters()))
         case topology.Ap():
             return ApConfig(identity)
         case topology.Meter(pushes=pushes):

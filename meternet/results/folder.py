@@ -12,7 +12,6 @@ from pathlib import Path
 import yaml
 
 from meternet.errors import BadInput
-from meternet.network.wiring import target
 from meternet.results import tables
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
@@ -82,7 +81,7 @@ class RunFolder:
         self._append("operations.csv", [tables.OPERATIONS_HEADER])
         if plan.network.pushing_meters():
             self._append("pushes.csv", [tables.PUSHES_HEADER])
-        meters = [target(node, plan.scenario.seed) for node in plan.network.of_kind("meter")]
+        meters = [node.target(plan.scenario.seed) for node in plan.network.of_kind("meter")]
         if any(meter.secrets != Secrets() for meter in meters):
             self._append("keys.csv", [tables.KEYS_HEADER, *map(tables.keys_row, meters)])
         self._reserve.write_bytes(bytes(_RESERVE_BYTES + _ROW_BYTES * 2 * len(plan.network.nodes)))

@@ -1,7 +1,6 @@
 """The steps that the HES carries out on meters."""
 
 from meternet.network.net import Network
-from meternet.network.wiring import target
 from meternet.run.tally import Tally
 from nodes.messages import Job, Operation
 
@@ -11,7 +10,7 @@ async def carry_out(operation: Operation, network: Network, tally: Tally) -> Non
     job = Job(
         id=step.number,
         operation=operation,
-        targets=tuple(target(network.plan.nodes[name], network.seed) for name in step.targets),
+        targets=tuple(network.plan.nodes[name].target(network.seed) for name in step.targets),
         timeout_s=step.timeout_s,
         response_timeout_s=step.response_timeout_s,
         retries=step.spec.retries,

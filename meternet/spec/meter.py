@@ -1,6 +1,5 @@
 """A meter's keys in a topology, which `meternet serve meter` takes too."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -14,8 +13,6 @@ from nodes.messages import (
     ClockConfig,
     Consumption,
     DaylightSaving,
-    Identity,
-    MeterConfig,
     Security,
     Transport,
 )
@@ -85,20 +82,6 @@ class MeterSettings(Model):
     @property
     def pushes(self) -> bool:
         return self.registers or self.push_interval_s is not None
-
-    def config(self, identity: Identity) -> MeterConfig:
-        """Without what depends on the meter's surroundings: secrets, extension and pushes."""
-        timeout_s = self.inactivity_timeout_s
-        return MeterConfig(
-            identity,
-            self.security,
-            transport=self.transport,
-            inactivity_timeout_s=None if math.isinf(timeout_s) else timeout_s,
-            consumption=self.consumption,
-            capture_period_s=round(self.capture_period_s),
-            clock=self.clock.config,
-            objects=tuple(each.declared for each in self.objects),
-        )
 
 
 class Meter(MeterSettings, NodeModel):

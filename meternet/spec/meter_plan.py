@@ -1,7 +1,8 @@
 """A meter's settings made concrete: its secrets, its extension, and where its pushes go."""
 
 import hashlib
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from pathlib import Path
 
 from meternet.errors import BadInput
@@ -49,8 +50,16 @@ def meter_config(
     extension: Extension | None,
     push_to: tuple[str, int] | None,
 ) -> MeterConfig:
-    return replace(
-        settings.config(identity),
+    timeout_s = settings.inactivity_timeout_s
+    return MeterConfig(
+        identity,
+        settings.security,
+        transport=settings.transport,
+        inactivity_timeout_s=None if math.isinf(timeout_s) else timeout_s,
+        consumption=settings.consumption,
+        capture_period_s=round(settings.capture_period_s),
+        clock=settings.clock.config,
+        objects=tuple(each.declared for each in settings.objects),
         secrets=secrets_of(settings, identity.seed, identity.name),
         extension=extension.path if extension else None,
         push=push_to and PushConfig(*push_to, settings.registers, settings.push_interval_s),

@@ -9,9 +9,10 @@ from itertools import islice
 from meternet.errors import BadInput, suggest
 from meternet.spec.document import Document, KeyPath
 from meternet.spec.meter import Meter
-from meternet.spec.meter_plan import Extension, read_extension
+from meternet.spec.meter_plan import Extension, read_extension, secrets_of
 from meternet.spec.routes import Routes
 from meternet.spec.topology import MAX_NODES, Link, Node, Topology
+from nodes.messages import Target
 
 # RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
 PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
@@ -29,6 +30,15 @@ class PlannedNode:
     address: str
     spec: Node
     extension: Extension | None = None
+
+    def target(self, seed: int) -> Target:
+        """A meter as the HES knows it."""
+        spec = self.spec
+        assert isinstance(spec, Meter)
+        secrets = secrets_of(spec, seed, self.name)
+        return Target(
+            self.name, self.address, spec.security, transport=spec.transport, secrets=secrets
+        )
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from protocols.dlms.classes import DATA
 from protocols.dlms.client import Client, Credentials, HlsGmac, Lls
 from protocols.dlms.errors import AssociationRefusal, CounterRefusal, Refusal
 from protocols.dlms.interface import Instance
-from protocols.dlms.security import MAX_COUNTER, Keys
+from protocols.dlms.security import MAX_COUNTER
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ def _credentials(target: Target, settings: Settings, contact: Contact) -> Creden
     secrets = target.secrets
     if target.security == "hls-gmac":
         return HlsGmac(
-            Keys(secrets.encryption_key, secrets.authentication_key),
+            secrets.keys,
             contact.sender,
             general=settings.ciphering == "general",
             dedicated=settings.ciphering == "dedicated",

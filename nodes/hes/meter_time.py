@@ -9,10 +9,11 @@ from nodes.hes.session import Session
 from nodes.meter.defaults import CLOCK
 from protocols.dlms import schema
 from protocols.dlms.axdr import Data
+from protocols.dlms.classes.clock import ClockStatus
 from protocols.dlms.date_time import DateTime
 from protocols.dlms.errors import Refusal
 
-_DAYLIGHT_SAVING_ACTIVE = 0x80
+_DAYLIGHT_SAVING_ACTIVE = ClockStatus.DAYLIGHT_SAVING_ACTIVE.value
 _MAX_DEVIATION_MIN = 14 * 60
 
 

@@ -12,7 +12,7 @@ from protocols.dlms.schema import LOGICAL_NAME
 
 _SEQUENCES = Tag.ARRAY, Tag.COMPACT_ARRAY, Tag.STRUCTURE
 # From these versions on, an access mode is a set of bits, of which the lowest say what is allowed.
-_MODES_AS_BITS = {classes.ASSOCIATION_LN.class_id: 3, 12: 4}
+_MODES_AS_BITS = {classes.ASSOCIATION_LN.class_id: 3, classes.ASSOCIATION_SN.class_id: 4}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from protocols.dlms import notification, schema
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.date_time import DateTime
 from protocols.dlms.errors import RemoteProtocolError, ReplayError
-from protocols.dlms.security import Keys, ReplayGuard
+from protocols.dlms.security import ReplayGuard
 from protocols.dlms.wrapper import Deframer, Frame
 from protocols.dlms.xdlms import DataNotification
 
@@ -105,10 +105,9 @@ class PushReceiver:
 
     def _take(self, meter: Target, frame: Frame) -> None:
         title = notification.system_title(frame.apdu)
-        keys = Keys(meter.secrets.encryption_key, meter.secrets.authentication_key)
         ciphered = title is not None or meter.security == "hls-gmac"
         guard = self._guards.get((meter.name, title)) or _OnceEach()
-        message = notification.decode(frame.apdu, keys if ciphered else None, guard)
+        message = notification.decode(frame.apdu, meter.secrets.keys if ciphered else None, guard)
         # Only now, or made-up titles would fill the table.
         self._guards[meter.name, title] = guard
         self._report(_described(meter.name, message))

@@ -12,10 +12,8 @@ from protocols.dlms.client import Client, Exchange
 from protocols.dlms.codes import Conformance, DataAccessResult, ServiceError
 from protocols.dlms.errors import CounterRefusal, LocalProtocolError, Refusal
 from protocols.dlms.obis import Obis
-from protocols.dlms.short_names import ASSOCIATION_BASE_NAME, short_name
+from protocols.dlms.short_names import ASSOCIATION_BASE_NAME, STEP, short_name
 from protocols.dlms.xdlms import Descriptor, ParameterizedAccess, Selection
-
-_STEP = 8  # From one attribute's short name to the next.
 
 
 class ByLogicalName:
@@ -68,7 +66,7 @@ class ByShortName(ByLogicalName):
 
     def associate(self) -> Exchange[None]:
         yield from self.client.associate()
-        data = yield from self._read(ASSOCIATION_BASE_NAME + _STEP)
+        data = yield from self._read(ASSOCIATION_BASE_NAME + STEP)
         try:
             self._objects = object_list.by_short_name(data)
         except ValueError as error:
@@ -145,7 +143,7 @@ class ByShortName(ByLogicalName):
     def _attribute_name(self, attribute: Descriptor) -> int:
         """Past an object's last attribute lie its methods, and then some other object."""
         listed, base_name = self._find(attribute)
-        name = base_name + _STEP * (attribute.member - 1)
+        name = base_name + STEP * (attribute.member - 1)
         interface = classes.CLASSES.get(listed.class_id)
         if interface and listed.version <= interface.version:
             exists = any(each.index == attribute.member for each in interface.all_attributes)

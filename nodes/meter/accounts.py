@@ -5,7 +5,6 @@ from nodes.meter import defaults
 from protocols.dlms.codes import Mechanism
 from protocols.dlms.device import Account
 from protocols.dlms.interface import Access
-from protocols.dlms.security import Keys
 
 _PUBLIC = (defaults.CLOCK, defaults.LOGICAL_DEVICE_NAME, defaults.INVOCATION_COUNTER)
 _ADMITTED: dict[Security, frozenset[Mechanism]] = {
@@ -29,7 +28,7 @@ def accounts(security: Security, secrets: Secrets) -> dict[int, Account]:
             _ADMITTED[security],
             Access.READ_WRITE,
             password=secrets.password,
-            keys=Keys(secrets.encryption_key, secrets.authentication_key),
+            keys=secrets.keys,
             master_key=secrets.master_key,
         ),
     }

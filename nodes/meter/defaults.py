@@ -1,5 +1,6 @@
 """What a client must know of the default meter: its addresses, test credentials and objects."""
 
+from nodes.messages import Secrets
 from protocols.dlms import classes
 from protocols.dlms.classes.disconnect_control import Trigger
 from protocols.dlms.interface import Access, Instance
@@ -11,7 +12,6 @@ from protocols.dlms.schema import (
     Enumeration,
     Identifier,
 )
-from protocols.dlms.security import Keys
 
 LOGICAL_DEVICE = 1
 PHYSICAL_ADDRESS = 17
@@ -20,11 +20,8 @@ MANAGEMENT_CLIENT = 1
 PUBLIC_CLIENT = 16
 READING_CLIENT = 32
 
-PASSWORD = b"12345678"
-KEYS = Keys(
-    encryption=bytes.fromhex("000102030405060708090A0B0C0D0E0F"),
-    authentication=bytes.fromhex("D0D1D2D3D4D5D6D7D8D9DADBDCDDDEDF"),
-)
+PASSWORD = Secrets().password
+KEYS = Secrets().keys
 
 MAX_DEVICE_ID_SIZE = 64 * 1024
 

@@ -213,7 +213,7 @@ class Model:
 
     def _power_up(self, config: MeterConfig) -> None:
         if not (self._state and self._state.restore(factory_settings(config))):
-            # Not reported, which would capture the two days of history that nobody may ever read.
+            # Not reported, which would make the two days of history now, and not at `Meter.start`.
             self._log(Event.POWER_UP)
         elif image := self._image_transfer.activated_image:
             self.boot_into(image)

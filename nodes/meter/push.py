@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Callable
 
+from nodes.meter.objects.columns import source_of
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes.profile_generic import CaptureObject
 from protocols.dlms.classes.push_setup import (
@@ -43,6 +44,11 @@ def parse_destination(text: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise ValueError("expected HOST or HOST:PORT, such as 127.0.0.1:4059 or [::1]:4059")
+
+
+def host_and_port(host: str, port: int) -> str:
+    """As `parse_destination` reads it, and as a URL has it."""
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 class PushSetup(CosemObject):
@@ -152,12 +158,7 @@ class PushSetup(CosemObject):
             self._written, self._overwritten = written[0], overwritten
 
     def _read(self, wanted: CaptureObject) -> Data:
-        found = self._device.objects.get(wanted.logical_name)
-        if found is None:
-            raise Refusal(DataAccessResult.OBJECT_UNDEFINED)
-        if found.interface.class_id != wanted.class_id:
-            raise Refusal(DataAccessResult.OBJECT_CLASS_INCONSISTENT)
-        data = found.get(wanted.attribute_index)
+        data = source_of(wanted, self._device.objects).get(wanted.attribute_index)
         if not wanted.data_index:
             return data
         if data.tag not in (Tag.ARRAY, Tag.STRUCTURE) or wanted.data_index > len(data.value):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from nodes import clock, transport
 from nodes.messages import MeterConfig
 from nodes.meter import defaults
-from nodes.meter.push import PushSetup, parse_destination
+from nodes.meter.push import PushSetup, host_and_port, parse_destination
 from protocols.dlms import notification
 from protocols.dlms.classes import SecurityPolicy
 from protocols.dlms.classes.profile_generic import CaptureObject
@@ -150,6 +150,6 @@ def _destination(config: MeterConfig) -> SendDestinationAndMethod:
     service = TransportService.UDP if config.transport == "udp" else TransportService.TCP
     if config.push is None:
         return SendDestinationAndMethod(service, b"")
-    address = config.push.address
-    host = f"[{address}]" if ":" in address else address
-    return SendDestinationAndMethod(service, f"{host}:{config.push.port}".encode())
+    return SendDestinationAndMethod(
+        service, host_and_port(config.push.address, config.push.port).encode()
+    )

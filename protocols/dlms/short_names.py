@@ -8,7 +8,9 @@ from protocols.dlms.obis import Obis
 
 ASSOCIATION_BASE_NAME = 0xFA00
 
-_STEP = 8
+STEP = 8
+"""From one member's short name to the next."""
+
 _FIRST_BASE_NAME = 0x0100
 _RESERVED = {
     (12, Obis(0, 0, 40, 0, 0)): ASSOCIATION_BASE_NAME,
@@ -20,7 +22,7 @@ _RESERVED_SPAN = 0x100
 
 def short_name(base_name: int, interface: InterfaceClass, member: Attribute | Method) -> int:
     first = _first_method_offset(interface) if isinstance(member, Method) else 0
-    return base_name + first + _STEP * (member.index - 1)
+    return base_name + first + STEP * (member.index - 1)
 
 
 def member_at(base_name: int, interface: InterfaceClass, name: int) -> Attribute | Method | None:
@@ -50,7 +52,7 @@ class BaseNames:
         free = _FIRST_BASE_NAME
         for instance in instances:
             interface = instance.interface
-            span = _STEP + max(short_name(0, interface, each) for each in _members(interface))
+            span = STEP + max(short_name(0, interface, each) for each in _members(interface))
             base_name = _RESERVED.get((interface.class_id, instance.logical_name))
             if base_name is None or span > _RESERVED_SPAN:
                 if free + span > ASSOCIATION_BASE_NAME:
@@ -77,4 +79,4 @@ def _members(interface: InterfaceClass) -> tuple[Attribute | Method, ...]:
 def _first_method_offset(interface: InterfaceClass) -> int:
     if interface.first_method_offset is not None:
         return interface.first_method_offset
-    return _STEP * max(attribute.index for attribute in interface.all_attributes)
+    return STEP * max(attribute.index for attribute in interface.all_attributes)

@@ -36,11 +36,7 @@ class Column:
     """Raises `Refusal` if `objects` has no such attribute, or it cannot be captured."""
 
     def __init__(self, wanted: CaptureObject, objects: Mapping[Obis, CosemObject]) -> None:
-        source = objects.get(wanted.logical_name)
-        if source is None:
-            raise Refusal(DataAccessResult.OBJECT_UNDEFINED)
-        if source.interface.class_id != wanted.class_id:
-            raise Refusal(DataAccessResult.OBJECT_CLASS_INCONSISTENT)
+        source = source_of(wanted, objects)
         try:
             attribute = source.interface.attribute(wanted.attribute_index)
         except KeyError:
@@ -79,6 +75,15 @@ class Column:
         if data != self._last[0]:
             self._last = data, _encoded(data)
         return self._last[1]
+
+
+def source_of(wanted: CaptureObject, objects: Mapping[Obis, CosemObject]) -> CosemObject:
+    source = objects.get(wanted.logical_name)
+    if source is None:
+        raise Refusal(DataAccessResult.OBJECT_UNDEFINED)
+    if source.interface.class_id != wanted.class_id:
+        raise Refusal(DataAccessResult.OBJECT_CLASS_INCONSISTENT)
+    return source
 
 
 def values_of(instances: Iterable[Instance]) -> tuple[CaptureObject, ...]:

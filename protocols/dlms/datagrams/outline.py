@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from protocols.dlms import acse, security, xdlms
+from protocols.dlms import acse, general_blocks, security, xdlms
 from protocols.dlms.axdr import Tag
 from protocols.dlms.errors import RemoteProtocolError
 
@@ -20,7 +20,6 @@ REMEMBERED = 256
 V = TypeVar("V")
 
 _READ, _WRITE, _GET, _SET, _ACTION = 0x05, 0x06, 0xC0, 0xC1, 0xC3
-_GENERAL_BLOCK = 0xE0
 _ANSWERS = {0x61: acse.AARQ, 0x63: acse.RLRQ, 0x0C: _READ, 0x0D: _WRITE}
 _ANSWERS |= {0xC4: _GET, 0xC5: _SET, 0xC7: _ACTION}
 _WITH_INVOKE_ID = (_GET, _SET, _ACTION)
@@ -91,7 +90,7 @@ class Outline:
 
 
 def outline_of(apdu: bytes) -> Outline:
-    if not apdu or apdu[0] != _GENERAL_BLOCK or len(apdu) < 7:
+    if not apdu or apdu[0] != general_blocks.TAG or len(apdu) < 7:
         return _outline_of_service(apdu)
     last, streaming = bool(apdu[1] & 0x80), bool(apdu[1] & 0x40)
     number, acknowledges = int.from_bytes(apdu[2:4]), int.from_bytes(apdu[4:6])
@@ -117,7 +116,7 @@ def question_of(apdu: bytes, request: Outline) -> bytes:
     """A fingerprint that is the same for requests that differ only in their invoke id."""
     if request.invoke_id is None:
         return fingerprint(apdu)
-    service = _block_data(apdu) if apdu[0] == _GENERAL_BLOCK else apdu
+    service = _block_data(apdu) if apdu[0] == general_blocks.TAG else apdu
     return fingerprint(service[:2] + service[3:])
 
 
