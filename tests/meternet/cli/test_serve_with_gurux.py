@@ -4,7 +4,7 @@ import socket
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from gurux_dlms import GXByteBuffer, GXReplyData, GXWriteItem
+from gurux_dlms import GXByteBuffer, GXDateTime, GXReplyData, GXWriteItem
 from gurux_dlms.enums import Conformance, DataType, ObjectType
 from gurux_dlms.objects import GXDLMSData, GXDLMSRegister
 from gurux_dlms.objects.enums import GlobalKeyType
@@ -147,6 +147,32 @@ def test_a_transferred_key_replaces_the_old_one(fresh):
         assert peer.raw(GXDLMSRegister(ENERGY), 2) > 0
     with pytest.raises(Exception, match=r"(?i)rejected"), peer_of(fresh, gurux.hls(1000)):
         pass
+
+
+def test_the_clock_registers_and_profile_obey_their_methods(fresh):
+    with peer_of(fresh, gurux.hls()) as peer:
+        objects, client = objects_of(peer), peer.client
+        clock, then = objects["0.0.1.0.0.255"], datetime(2040, 6, 12, 10, 20, tzinfo=UTC)
+        now, day = datetime.now(UTC), timedelta(days=1)
+
+        def minutes_past(requests):
+            peer.run(requests)
+            return (peer.read(clock, 2).value - then) // timedelta(minutes=1)
+
+        peer.run(clock.presetAdjustingTime(client, *map(GXDateTime, (then, now - day, now + day))))
+        assert minutes_past(clock.adjustToPresetTime(client)) == 0
+        assert minutes_past(clock.adjustToQuarter(client)) == -5
+        assert minutes_past(clock.shiftTime(client, 30)) == -5
+        assert minutes_past(clock.adjustToMinute(client)) == -4
+        assert minutes_past(clock.adjustToMeasuringPeriod(client)) == -5
+
+        peer.run(objects["0.0.96.3.10.255"].remoteDisconnect(client))
+        for name, attribute in ((ENERGY, 2), ("1.0.1.6.0.255", 2), (PROFILE, 7)):
+            assert peer.raw(objects[name], attribute) > 0
+            peer.run(objects[name].reset(client))
+            assert peer.raw(objects[name], attribute) == 0
+        peer.run(objects[PROFILE].capture(client))
+        assert peer.raw(objects[PROFILE], 7) == 1
 
 
 def test_an_image_becomes_the_firmware(fresh):
