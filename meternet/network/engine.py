@@ -147,6 +147,7 @@ def main(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
         engine = Engine(receive_blocking(runner))
         engine.plug_in(plugs)
         runner.sendall(frame(Ready(pid)))
+        receive_blocking(runner)
         runner.sendall(frame(engine.carry(until_readable=runner)))
     except OSError as error:
         if not error.filename:

@@ -12,7 +12,6 @@ import socket
 import sys
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import NoReturn
 
 from meternet.errors import MachineLacks
@@ -36,19 +35,11 @@ def main(runner_fd: int, setup_fd: int) -> None:
             return
         linux.die_with_parent()
         isolation.mount_run_files(setup.hosts)
-        _check_machine(setup)
+        interfaces.check_machine(setup)
     except MachineLacks as error:
         send_packet(runner, Failed(str(error)))
         return
     _ForkServer(runner, host_proc).serve()
-
-
-def _check_machine(setup: SandboxSetup) -> None:
-    """Try here what every node will need, so that a lack is told once and early."""
-    os.close(interfaces.open_tun("probe"))
-    interfaces.set_congestion_control(setup.congestion_control)
-    if setup.ip_version == 6 and not Path("/proc/sys/net/ipv6").exists():
-        raise MachineLacks("this kernel has no IPv6. Set `ip: v4` in the topology.")
 
 
 class _ForkServer:

@@ -10,7 +10,8 @@ from pathlib import Path
 from pyroute2 import AsyncIPRoute
 
 from meternet.errors import MachineLacks
-from meternet.network.messages import NodeSetup
+from meternet.network.channel import send_packet
+from meternet.network.messages import NodeSetup, Plug, SandboxSetup
 
 TUN_PATH = "/dev/net/tun"
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
@@ -53,6 +54,21 @@ def set_congestion_control(name: str) -> None:
             f"Use reno, or run `sudo modprobe tcp_{name}` and add it to the sysctl "
             "net.ipv4.tcp_allowed_congestion_control."
         ) from None
+
+
+def check_machine(setup: SandboxSetup) -> None:
+    """Try here what every node will need, so that a lack is told once and early."""
+    os.close(open_tun("probe"))
+    set_congestion_control(setup.congestion_control)
+    if setup.ip_version == 6 and not Path("/proc/sys/net/ipv6").exists():
+        raise MachineLacks("this kernel has no IPv6. Set `ip: v4` in the topology.")
+
+
+async def attach(setup: NodeSetup, plugs: socket.socket) -> None:
+    """Join the node to its links."""
+    for device, fd in zip(setup.devices, await configure(setup), strict=True):
+        send_packet(plugs, Plug(setup.config.identity.name, device.link), [fd])
+        os.close(fd)
 
 
 async def configure(setup: NodeSetup) -> list[int]:

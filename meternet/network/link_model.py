@@ -9,18 +9,32 @@ from random import Random
 
 @dataclass(frozen=True)
 class Shape:
+    """`delay_s`, `jitter_s`, `loss`, `burst` and the airtime are those of one hop.
+
+    Without a `burst`, losses are independent. Without `hop_delay_s`, every hop takes `delay_s`.
+    """
+
     delay_s: float = 0.0
     jitter_s: float = 0.0
     loss: float = 0.0
     rate_bps: float = math.inf
     queue_packets: float = math.inf
     queue_bytes: float = math.inf
+    burst: float | None = None
+    duplicate: float = 0.0
+    reorder: float = 0.0
+    corrupt: float = 0.0
+    overhead_bytes: int = 0
+    hop_delay_s: float | None = None
 
 
 class Drop(Enum):
     LOSS = "lost: random loss"
     QUEUE_FULL = "lost: queue full"
     NO_RECEIVER = "lost: no receiver"
+    LINK_DOWN = "lost: link down"
+    RECEIVER_OFF = "lost: receiver is off"
+    SENDER_OFF = "lost: sender lost power"
 
 
 class Direction:

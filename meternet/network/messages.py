@@ -1,7 +1,7 @@
 """What the runner and the processes of the sandbox say to each other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
 
@@ -9,6 +9,8 @@ from meternet.network.link_model import Shape
 from nodes.messages import Config, Inventory
 
 ENGINE = "link.engine"  # the dot keeps it apart from every node's name
+
+Pair = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,19 @@ class SandboxSetup:
     hosts: str
     ip_version: int
     congestion_control: str
+    shaper: str = "engine"
 
 
 @dataclass(frozen=True)
 class Spawn:
     """Comes with two descriptors: the new process's channel, and its log."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Kill:
+    """End a node's process and every other in its namespace, at once. `Exited` follows."""
 
     name: str
 
@@ -76,6 +86,7 @@ class NodeSetup:
     devices: tuple[Device, ...]
     forwards: bool
     congestion_control: str
+    shaper: str = "engine"
 
 
 @dataclass(frozen=True)
@@ -108,7 +119,10 @@ class NodeReport:
 
 @dataclass(frozen=True)
 class Plug:
-    """From a node to the engine, with the descriptor of its device for that link."""
+    """From a node to the engine, with the descriptor of its device for that link.
+
+    A node that starts again after an `Unplug` sends new ones.
+    """
 
     node: str
     link: str
@@ -118,11 +132,43 @@ class Plug:
 
 
 @dataclass(frozen=True)
+class Retune:
+    """From `at_s` on, these pairs have these shapes."""
+
+    at_s: float
+    pairs: tuple[Pair, ...]
+    down: Shape
+    up: Shape
+
+
+@dataclass(frozen=True)
+class Outage:
+    """These pairs are down for `down_s` and up for `up_s`, so many `times` or else for ever."""
+
+    at_s: float
+    pairs: tuple[Pair, ...]
+    down_s: float
+    up_s: float = 0.0
+    times: int | None = 1
+
+
+@dataclass(frozen=True)
 class LinkSetup:
+    """`shape` leads from a pair's first node to its second, and back too unless `up` is given.
+
+    `hops` leaves out the pairs of one hop. `channels` names the half-duplex channel of each pair
+    on a shared medium; pairs of other links may be on it too.
+    """
+
     name: str
-    pairs: tuple[tuple[str, str], ...]
+    pairs: tuple[Pair, ...]
     shape: Shape
     capture: Path
+    up: Shape | None = None
+    hops: Mapping[Pair, int] = field(default_factory=dict)
+    channels: Mapping[Pair, str] = field(default_factory=dict)
+    retunes: tuple[Retune, ...] = ()
+    outages: tuple[Outage, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -133,19 +179,53 @@ class EngineSetup:
     links: tuple[LinkSetup, ...]
     names: Mapping[bytes, str]
     next_hops: Mapping[str, Mapping[str, str]]
+    shaper: str = "engine"
+
+
+@dataclass(frozen=True)
+class Begin:
+    """To the engine: retunes and outages count from `origin`, on the monotonic clock."""
+
+    origin: float
+
+
+@dataclass(frozen=True)
+class Unplug:
+    """To the engine: this node has lost power, so nothing more comes from it or reaches it."""
+
+    node: str
+
+
+@dataclass(frozen=True)
+class Unplugged:
+    """The answer to `Unplug`. The node can now be killed, and its kernel's farewells go nowhere."""
+
+    node: str
 
 
 @dataclass
 class LinkTotals:
-    """IP packets offered to a link, both ways; `packets` and `bytes` include the dropped."""
+    """IP packets offered to a link, both ways; `packets` and `bytes` include the dropped.
+
+    A multicast packet is one packet, and is dropped if it reached nobody. `missed` counts the
+    receivers that did not get one which others did.
+    """
 
     packets: int = 0
     bytes: int = 0
     dropped: int = 0
+    duplicated: int = 0
+    reordered: int = 0
+    corrupted: int = 0
+    missed: int = 0
+    airtime_s: float = 0.0
 
 
 @dataclass(frozen=True)
 class EngineTotals:
+    """`overflowed_packets` are those that the engine knows it missed. Devices count the rest."""
+
     links: Mapping[str, LinkTotals]
     lateness_p99_s: float
     lateness_max_s: float
+    overflowed_packets: int = 0

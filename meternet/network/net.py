@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import os
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from meternet.network import wiring
 from meternet.network.link import EngineLink, TunIntf
 from meternet.network.messages import (
     ENGINE,
+    Begin,
     Command,
     CommandOutput,
     EngineTotals,
@@ -26,6 +28,7 @@ from meternet.network.messages import (
 )
 from meternet.network.node import SandboxHost
 from meternet.network.sandbox import SERVER, Death, Sandbox, reserve_descriptors
+from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
 from nodes.messages import Job, Outcome, Progress, Push
 
@@ -51,7 +54,13 @@ class Network(Mininet):
     `tell` is called with what nodes report of jobs and pushes, and with any process's death.
     """
 
-    def __init__(self, plan: NetworkPlan, seed: int, tell: Callable[[News], None]) -> None:
+    def __init__(
+        self,
+        plan: NetworkPlan,
+        seed: int,
+        tell: Callable[[News], None],
+        schedule: Schedule | None = None,
+    ) -> None:
         # Mininet's own start-up demands root, rewrites sysctls of the host, and runs grep.
         Mininet.inited = True
         numCores.ncores = os.cpu_count()
@@ -63,6 +72,9 @@ class Network(Mininet):
             controller=None,
         )
         self.plan, self.seed, self._tell = plan, seed, tell
+        self.schedule = schedule or Schedule()
+        self.origin = 0.0  # the monotonic time from which events count, once `boot` has returned
+        self.unpowered: set[str] = set()  # the nodes that an event has left off or still starting
         self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
         self._alive: set[str] = set()
         self._commands: dict[int, tuple[str, asyncio.Future[CommandOutput | None]]] = {}
@@ -79,7 +91,7 @@ class Network(Mininet):
 
     async def boot(self, logs: Path, captures: Path) -> None:
         """Start the engine and the nodes, and return when every node listens."""
-        setups = {ENGINE: wiring.engine_setup(self.plan, self.seed, captures)}
+        setups = {ENGINE: wiring.engine_setup(self.plan, self.seed, captures, self.schedule)}
         setups |= {host.name: host.node_setup for host in self.hosts}
         for name, setup in setups.items():
             await self._sandbox.spawn(name, setup, logs / f"{name}.log")
@@ -98,6 +110,8 @@ class Network(Mininet):
                 self[name].pid = answer.pid
         self._booted = True
         self.start()
+        self.origin = time.monotonic()
+        self._sandbox.send(ENGINE, Begin(self.origin))
         for host in self.hosts:
             self._sandbox.send(host.name, Order.GO)
 

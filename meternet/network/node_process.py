@@ -2,16 +2,15 @@
 
 import asyncio
 import logging
-import os
 import socket
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from meternet.errors import MachineLacks
 from meternet.network import command, interfaces, isolation
-from meternet.network.channel import Channel, send_packet
+from meternet.network.channel import Channel
 from meternet.network.lateness import Lateness
-from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Plug, Ready
+from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Ready
 from nodes.ap.program import Router
 from nodes.hes.program import Hes
 from nodes.host import Host
@@ -40,14 +39,11 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     identity = setup.config.identity
     try:
         isolation.isolate_node(identity.name)
-        fds = await interfaces.configure(setup)
+        await interfaces.attach(setup, plugs)
     except MachineLacks as error:
         channel.send(Failed(str(error)))
         await channel.receive()
         return
-    for device, fd in zip(setup.devices, fds, strict=True):
-        send_packet(plugs, Plug(identity.name, device.link), [fd])
-        os.close(fd)
     plugs.close()
 
     program = PROGRAMS[type(setup.config)](setup.config)

@@ -2,14 +2,27 @@
 
 import math
 import re
+from collections.abc import Iterator
 from ipaddress import collapse_addresses, ip_address
 from pathlib import Path
 
 from meternet.network.link_model import Shape
-from meternet.network.messages import Device, EngineSetup, LinkSetup, NodeSetup, SandboxSetup
+from meternet.network.messages import (
+    Device,
+    EngineSetup,
+    LinkSetup,
+    NodeSetup,
+    Outage,
+    Retune,
+    SandboxSetup,
+)
 from meternet.spec import topology
+from meternet.spec.event_plan import Schedule
+from meternet.spec.link import Settings
+from meternet.spec.link_plan import PlannedLink
 from meternet.spec.meter_plan import meter_config
 from meternet.spec.network_plan import NetworkPlan, PlannedNode
+from meternet.spec.profiles import one_way
 from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity
 
 # The kernel allows 15 characters, and uses some names itself.
@@ -21,7 +34,9 @@ _UNFIT_FOR_A_DEVICE = re.compile(
 def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
     hosts = ["127.0.0.1 localhost", "::1 localhost"]
     hosts += [f"{node.address} {node.name}" for node in plan.nodes.values()]
-    return SandboxSetup("\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control)
+    return SandboxSetup(
+        "\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control, plan.shaper
+    )
 
 
 def node_setup(plan: NetworkPlan, node: PlannedNode, seed: int) -> NodeSetup:
@@ -30,22 +45,23 @@ def node_setup(plan: NetworkPlan, node: PlannedNode, seed: int) -> NodeSetup:
         devices=_devices(plan, node.name),
         forwards=node.spec.kind == "ap",
         congestion_control=plan.congestion_control,
+        shaper=plan.shaper,
     )
 
 
-def engine_setup(plan: NetworkPlan, seed: int, captures: Path) -> EngineSetup:
+def engine_setup(
+    plan: NetworkPlan, seed: int, captures: Path, schedule: Schedule | None = None
+) -> EngineSetup:
     return EngineSetup(
         seed=seed,
-        links=tuple(
-            LinkSetup(name, link.pairs, _shape(link.spec), captures / f"{name}.pcapng")
-            for name, link in plan.links.items()
-        ),
+        links=tuple(_link(link, captures, schedule or Schedule()) for link in plan.links.values()),
         names={ip_address(node.address).packed: node.name for node in plan.nodes.values()},
         next_hops={
             name: plan.routes.next_hops(name)
             for name in plan.nodes
             if len(plan.routes.neighbours(name)) > 1
         },
+        shaper=plan.shaper,
     )
 
 
@@ -91,7 +107,33 @@ def _prefixes(addresses: list[str]) -> tuple[str, ...]:
     return tuple(map(str, collapse_addresses(map(ip_address, addresses))))  # type: ignore[type-var]
 
 
-def _shape(link: topology.Link) -> Shape:
+def _link(link: PlannedLink, captures: Path, schedule: Schedule) -> LinkSetup:
+    return LinkSetup(
+        name=link.name,
+        pairs=link.pairs,
+        shape=_shape(one_way(link.spec, "down")),
+        up=_shape(one_way(link.spec, "up")),
+        capture=captures / f"{link.name}.pcapng",
+        hops=link.hop_counts,
+        channels={pair: channel for pair in link.pairs if (channel := link.channel(pair))},
+        retunes=tuple(
+            Retune(change.at_s, change.pairs, _shape(change.down), _shape(change.up))
+            for change in schedule.changes.get(link.name, ())
+        ),
+        outages=tuple(_outages(link.name, schedule)),
+    )
+
+
+def _outages(link: str, schedule: Schedule) -> Iterator[Outage]:
+    for event in schedule.events:
+        spec, pairs = event.spec, event.pairs.get(link)
+        if pairs and spec.down:
+            yield Outage(spec.at_s, pairs, spec.down)
+        elif pairs and (flap := spec.flap):
+            yield Outage(spec.at_s, pairs, flap.down_s, flap.up_s, flap.times)
+
+
+def _shape(link: Settings) -> Shape:
     return Shape(
         delay_s=link.delay_s,
         jitter_s=link.jitter_s,
@@ -99,4 +141,10 @@ def _shape(link: topology.Link) -> Shape:
         rate_bps=link.rate_bps,
         queue_packets=link.queue.limit if link.queue.unit == "packets" else math.inf,
         queue_bytes=link.queue.limit if link.queue.unit == "bytes" else math.inf,
+        burst=None if link.burst == "independent" else link.burst,
+        duplicate=link.duplicate,
+        reorder=link.reorder,
+        corrupt=link.corrupt,
+        overhead_bytes=link.overhead,
+        hop_delay_s=link.hop_delay_s,
     )

@@ -23,7 +23,9 @@ _CONTENTS = (
     "capture",
     "images",
     "extensions",
+    "traces",
     "profiles",
+    "hops.csv",
     "keys.csv",
     "pushes.csv",
     "scenario.yaml",
@@ -76,6 +78,11 @@ class RunFolder:
             if extension := plan.network.nodes[members[0]].extension:
                 copy = self._keep(f"extensions/{group}.py", extension.source)
                 scenario["topology"]["nodes"][group]["extension"] = copy
+        for name, link in plan.network.links.items():
+            spec = link.spec.model_dump(mode="json", by_alias=True, exclude_none=True)
+            if link.trace:
+                spec["trace"] = self._keep(f"traces/{name}.csv", link.trace.content)
+            scenario["topology"]["links"][name] = {"between": spec["between"]} | spec
         scenario["steps"] = [{"name": step["name"]} | step for step in scenario["steps"]]
         (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
         self._append("operations.csv", [tables.OPERATIONS_HEADER])
@@ -84,6 +91,8 @@ class RunFolder:
         meters = [node.target(plan.scenario.seed) for node in plan.network.of_kind("meter")]
         if any(meter.secrets != Secrets() for meter in meters):
             self._append("keys.csv", [tables.KEYS_HEADER, *map(tables.keys_row, meters)])
+        if hops := list(tables.hops_rows(plan.network)):
+            self._append("hops.csv", [tables.HOPS_HEADER, *hops])
         self._reserve.write_bytes(bytes(_RESERVE_BYTES + _ROW_BYTES * 2 * len(plan.network.nodes)))
 
     def free_reserve(self) -> None:

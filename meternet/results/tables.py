@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator
 
 from meternet.results.records import NodeResult, StepResult
+from meternet.spec.network_plan import NetworkPlan
 from nodes.messages import Inventory, Push, Target
 
 OPERATIONS_HEADER = ("step", "target", "ok", "started_s", "latency_s", "attempts", "value", "error")
 INVENTORY_HEADER = ("node", "kind", "address", "firmware_version", "image_sha256", "relay")
 PUSHES_HEADER = ("received_s", "meter", "ok", "kind", "sent", "values", "error")
+HOPS_HEADER = ("link", "hub", "node", "hops")
 KEYS_HEADER = ("node", "address", "encryption_key", "authentication_key", "master_key", "password")
 MAX_CELL_CHARACTERS = 100_000  # common readers, Python's among them, stop at 131,072
 
@@ -51,6 +53,13 @@ def profile_rows(step: StepResult) -> Iterator[tuple[str, ...]]:
 def push_row(push: Push, origin: float) -> tuple[str, ...]:
     told = map(cell, (push.kind, push.sent, push.values, push.error))
     return _seconds(push.received_at - origin), push.meter, "false" if push.error else "true", *told
+
+
+def hops_rows(network: NetworkPlan) -> Iterator[tuple[str, ...]]:
+    """Every pair of each link on which some pair has more than one hop."""
+    for link in network.links.values():
+        for pair in link.pairs if link.hop_counts else ():
+            yield link.name, pair[link.hub], pair[1 - link.hub], str(link.hops(pair))
 
 
 def keys_row(meter: Target) -> tuple[str, ...]:

@@ -46,7 +46,9 @@ class Run:
         """Run every step. Once the network has been claimed, results are written whatever comes."""
         if self._out:
             RunFolder.check(self._out)
-        network = Network(self._plan.network, self._plan.scenario.seed, self._hear)
+        network = Network(
+            self._plan.network, self._plan.scenario.seed, self._hear, self._plan.schedule
+        )
         try:
             await network.claim()
             self.folder = folder = RunFolder.create(self._out, self._plan.name)
@@ -88,7 +90,7 @@ class Run:
         await network.boot(folder.logs, folder.captures)
         self._startup_s = time.monotonic() - self._began_at
         self._observer.network_started(len(network), self._startup_s)
-        self._origin = origin = time.monotonic()
+        self._origin = origin = network.origin
         for step in self._plan.steps:
             self._observer.step_started(step)
             self._tally = tally = Tally(step, origin, self._observer)

@@ -77,13 +77,16 @@ def read(path: Path, named_at: str = "") -> Document:
         content = read_bytes(path, MAX_FILE_BYTES)
     except ValueError as error:
         raise BadInput(f"{named_at}{error}") from None
+    return parse(decode(content, path), str(path), path.parent)
+
+
+def decode(content: bytes, path: Path) -> str:
     utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        return content.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise BadInput(f"{path}:{line}: this is not UTF-8 text; save the file as UTF-8") from None
-    return parse(text, str(path), path.parent)
 
 
 def parse(text: str, source: str, folder: Path, *, numbered: bool = True) -> Document:

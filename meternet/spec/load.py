@@ -1,18 +1,22 @@
 """From a file's name and its overrides to a plan that is ready to run."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from meternet.errors import BadInput, suggest
 from meternet.spec import document as yaml_document
-from meternet.spec.document import Document
+from meternet.spec.document import Document, KeyPath
+from meternet.spec.event_plan import Schedule, plan_events
 from meternet.spec.model import validate
+from meternet.spec.netem import check_netem
 from meternet.spec.network_plan import NetworkPlan, plan_network
 from meternet.spec.overrides import Override
 from meternet.spec.scenario import Scenario
 from meternet.spec.step_plan import PlannedStep, plan_steps
 from meternet.spec.topology import Topology
+
+_MAY_NAME_A_FILE = (("topology",), ("topology", "profiles"))
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Plan:
     scenario: Scenario
     network: NetworkPlan
     steps: tuple[PlannedStep, ...]
+    schedule: Schedule = field(default_factory=Schedule)
 
 
 def load_scenario(name: str | Path, settings: Iterable[str] = (), seed: int | None = None) -> Plan:
@@ -42,7 +47,10 @@ def load_any(name: str | Path) -> Plan | NetworkPlan:
     path = _find(name)
     document = _read(path)
     if _is_topology(document):
-        return plan_network(validate(Topology, document), document)
+        _include(document, ("profiles",))
+        network = plan_network(validate(Topology, document), document)
+        check_netem(network, plan_events((), network, document), document, ())
+        return network
     return _plan(path, document, [])
 
 
@@ -79,19 +87,28 @@ def _is_topology(document: Document) -> bool:
 
 def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
     for override in overrides:
-        if override.keys[0] == "topology" and len(override.keys) > 1:
-            _include_topology(document)
+        for inner in _MAY_NAME_A_FILE:
+            if override.keys[: len(inner)] == inner and len(override.keys) > len(inner):
+                _include(document, inner)
         override.apply(document)
-    _include_topology(document)
+    for inner in _MAY_NAME_A_FILE:
+        _include(document, inner)
     scenario = validate(Scenario, document)
     network = plan_network(scenario.topology, document, ("topology",))
-    return Plan(path.stem, scenario, network, plan_steps(scenario, network, document))
+    schedule = plan_events(scenario.events, network, document)
+    check_netem(network, schedule, document, ("topology",))
+    return Plan(
+        path.stem, scenario, network, plan_steps(scenario, network, document, schedule), schedule
+    )
 
 
-def _include_topology(document: Document) -> None:
-    """Where `topology` names a file, put that file's content in its place."""
-    name = document.data.get("topology") if isinstance(document.data, dict) else None
+def _include(document: Document, path: KeyPath) -> None:
+    """Where the key at `path` names a file, put that file's content in its place."""
+    name = document.data
+    for key in path:
+        name = name.get(str(key)) if isinstance(name, dict) else None
     if not name or not isinstance(name, str):
         return
-    path = document.place(("topology",)).folder / name
-    document.put(("topology",), _read(path, document.problem(("topology",), "topology: ")))
+    file = document.place(path).folder / name
+    read = _read if path[-1] == "topology" else yaml_document.read
+    document.put(path, read(file, document.problem(path, f"{path[-1]}: ")))

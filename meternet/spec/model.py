@@ -4,7 +4,15 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from meternet.errors import BadInput, suggest
@@ -68,7 +76,22 @@ def _format_version(text: object) -> int:
     return 1
 
 
+def _name(text: str) -> str:
+    """Names become host names and file names."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,47}", text):
+        raise ValueError("a name starts with a letter, and has at most 48 letters, digits, - and _")
+    if text.lower() == "localhost":
+        raise ValueError("this name is every node's name for itself; choose another")
+    return text
+
+
 FormatVersion = Annotated[Literal[1], BeforeValidator(_format_version)]
+Name = Annotated[str, AfterValidator(_name)]
+Names = Annotated[
+    tuple[str, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
+]
 
 M = TypeVar("M", bound=Model)
 

@@ -8,10 +8,14 @@ from itertools import islice
 
 from meternet.errors import BadInput, suggest
 from meternet.spec.document import Document, KeyPath
+from meternet.spec.link_plan import PlannedLink as PlannedLink
+from meternet.spec.link_plan import plan_link
 from meternet.spec.meter import Meter
 from meternet.spec.meter_plan import Extension, read_extension, secrets_of
+from meternet.spec.profiles import lineage, resolve
 from meternet.spec.routes import Routes
 from meternet.spec.topology import MAX_NODES, Link, Node, Topology
+from meternet.spec.trace import read_trace
 from nodes.messages import Target
 
 # RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
@@ -21,6 +25,7 @@ PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
 }
 MAX_PAIRS = 5 * MAX_NODES
 _IPV6_LEAST_MTU = 1280
+_INLAND = ("hes", "ap", "host", "meter")  # from the centre of a network outwards
 
 
 @dataclass(frozen=True)
@@ -42,15 +47,6 @@ class PlannedNode:
 
 
 @dataclass(frozen=True)
-class PlannedLink:
-    """A link of the file. Each pair has the settings to itself, and is ordered as `between` is."""
-
-    name: str
-    pairs: tuple[tuple[str, str], ...]
-    spec: Link
-
-
-@dataclass(frozen=True)
 class NetworkPlan:
     prefix: IPv4Network | IPv6Network
     congestion_control: str
@@ -59,6 +55,7 @@ class NetworkPlan:
     links: Mapping[str, PlannedLink]
     link_between: Mapping[tuple[str, str], PlannedLink]
     routes: Routes
+    shaper: str = "engine"
 
     def of_kind(self, kind: str) -> list[PlannedNode]:
         return [node for node in self.nodes.values() if node.spec.kind == kind]
@@ -99,11 +96,12 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
         for number, name in enumerate(names, len(nodes) + 1):
             nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, extension)
 
+    refuse(_profile_problems(topology))
     refuse(_link_problems(topology, groups, nodes))
-    links = {
-        name: PlannedLink(name, _deal(*(_members(e, groups, nodes) for e in spec.between)), spec)
-        for name, spec in topology.links.items()
-    }
+    links = {}
+    for name, link in topology.links.items():
+        ends = [_members(end, groups, nodes) for end in link.between]
+        links[name] = _link(name, resolve(link, topology.profiles), ends, nodes, document, root)
     refuse(_pair_problems(links))
     pairs = [(pair, link) for link in links.values() for pair in link.pairs]
     plan = NetworkPlan(
@@ -117,6 +115,7 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
             (pair for pair, _ in pairs),
             forwarders=(node.name for node in nodes.values() if node.spec.kind == "ap"),
         ),
+        shaper=topology.shaper,
     )
     refuse(_path_problems(plan))
     return plan
@@ -139,12 +138,20 @@ def _members(name: str, groups: Groups, nodes: Mapping[str, PlannedNode]) -> tup
     raise ValueError(f"no node or group is called {name!r}; {hint}")
 
 
-def _deal(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
-    """Share the larger group out among the smaller, in even runs of neighbouring numbers."""
-    count = max(len(first), len(second))
-    return tuple(
-        (first[n * len(first) // count], second[n * len(second) // count]) for n in range(count)
-    )
+def _link(
+    name: str,
+    spec: Link,
+    ends: list[tuple[str, ...]],
+    nodes: Mapping[str, PlannedNode],
+    document: Document,
+    root: KeyPath,
+) -> PlannedLink:
+    trace, place = None, (*root, "links", name, "trace")
+    if spec.trace:
+        path = document.place(place).folder / spec.trace
+        trace = read_trace(path, document.problem(place, "trace: "))
+    hub = min((0, 1), key=lambda n: (len(ends[n]), _INLAND.index(nodes[ends[n][0]].spec.kind)))
+    return plan_link(name, spec, ends, hub, trace)
 
 
 def _size_problems(topology: Topology) -> Problems:
@@ -178,6 +185,15 @@ def _push_problems(topology: Topology) -> Problems:
                 yield ("nodes", name), "a meter pushes to the HES, so add a node of kind hes"
 
 
+def _profile_problems(topology: Topology) -> Problems:
+    for key, layers in (("profiles", topology.profiles), ("links", topology.links)):
+        for name, layer in layers.items():
+            try:
+                lineage(layer, topology.profiles)
+            except ValueError as error:
+                yield (key, name, "profile"), f"profile: {error}"
+
+
 def _link_problems(
     topology: Topology, groups: Groups, nodes: Mapping[str, PlannedNode]
 ) -> Problems:
@@ -190,7 +206,12 @@ def _link_problems(
             except ValueError as error:
                 yield ("links", name, "between"), str(error)
         pairs += max(sizes)
-        if topology.ip == "v6" and link.mtu < _IPV6_LEAST_MTU:
+        try:
+            mtu = resolve(link, topology.profiles).mtu
+        except ValueError as error:
+            yield ("links", name), f"{name}: {error}"
+            continue
+        if topology.ip == "v6" and mtu < _IPV6_LEAST_MTU:
             yield (
                 ("links", name, "mtu"),
                 f"IPv6 needs an mtu of at least {_IPV6_LEAST_MTU}; raise it, or set ip: v4",

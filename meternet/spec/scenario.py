@@ -3,7 +3,6 @@
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
@@ -20,7 +19,8 @@ from meternet.spec.actions import (
     SyncClock,
     Write,
 )
-from meternet.spec.model import FormatVersion, Model
+from meternet.spec.events import MAX_EVENTS, Event
+from meternet.spec.model import FormatVersion, Model, Names
 from meternet.spec.topology import MAX_NODES, Topology
 from meternet.spec.units import DURATION, Duration, Share, TimeLimit, describe
 
@@ -76,11 +76,7 @@ ResponseTimeout = Annotated[
     PlainValidator(_response_timeout),
     PlainSerializer(lambda value: value if value == "auto" else DURATION.format(value)),
 ]
-Targets = Annotated[
-    tuple[str, ...],
-    Field(min_length=1),
-    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
-]
+Targets = Names
 
 
 class Step(Model):
@@ -135,12 +131,13 @@ class Step(Model):
 
 
 class Scenario(Model):
-    unsupported: ClassVar = frozenset({"events", "expect", "capture"})
+    unsupported: ClassVar = frozenset({"expect", "capture"})
 
     version: FormatVersion = 1
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     topology: Topology
     steps: Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS)]
+    events: Annotated[tuple[Event, ...], Field(max_length=MAX_EVENTS)] = ()
 
     @model_validator(mode="after")
     def _some_steps(self) -> Self:

@@ -9,6 +9,7 @@ from random import Random
 from meternet.errors import BadInput
 from meternet.spec import actions
 from meternet.spec.document import Document, KeyPath, read_bytes
+from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.scenario import METER_ACTIONS, Scenario, Step
 from meternet.spec.timeouts import suitable_response_timeout_s
@@ -59,7 +60,7 @@ class _Refused(Exception):
 
 
 def plan_steps(
-    scenario: Scenario, network: NetworkPlan, document: Document
+    scenario: Scenario, network: NetworkPlan, document: Document, schedule: Schedule | None = None
 ) -> tuple[PlannedStep, ...]:
     steps: list[PlannedStep] = []
     problems = []
@@ -72,7 +73,7 @@ def plan_steps(
             names = (f"{step.action}-{n}" if n > 1 else step.action for n in count(1))
             name = step.name or next(n for n in names if n not in taken and n not in given)
             taken.add(name)
-            steps.append(_plan(index, name, scenario, network, document))
+            steps.append(_plan(index, name, scenario, network, document, schedule))
         except _Refused as refusal:
             problems.append(document.problem(("steps", index, *refusal.path), refusal.message))
     if problems:
@@ -81,7 +82,12 @@ def plan_steps(
 
 
 def _plan(
-    index: int, name: str, scenario: Scenario, network: NetworkPlan, document: Document
+    index: int,
+    name: str,
+    scenario: Scenario,
+    network: NetworkPlan,
+    document: Document,
+    schedule: Schedule | None,
 ) -> PlannedStep:
     step = scenario.steps[index]
     _check_keys(step)
@@ -99,19 +105,23 @@ def _plan(
         targets=targets,
         concurrency=concurrency,
         timeout_s=None if math.isinf(step.timeout_s) else step.timeout_s,
-        response_timeout_s=_response_timeout_s(step, network, targets, concurrency),
+        response_timeout_s=_response_timeout_s(step, network, targets, concurrency, schedule),
         spec=step,
         image_file=image_file,
     )
 
 
 def _response_timeout_s(
-    step: Step, network: NetworkPlan, targets: tuple[str, ...], concurrency: int
+    step: Step,
+    network: NetworkPlan,
+    targets: tuple[str, ...],
+    concurrency: int,
+    schedule: Schedule | None,
 ) -> float:
     if step.response_timeout_s != "auto":
         return step.response_timeout_s
     if step.action in METER_ACTIONS:
-        return suitable_response_timeout_s(network, targets, concurrency)
+        return suitable_response_timeout_s(network, targets, concurrency, schedule)
     return 0.0
 
 

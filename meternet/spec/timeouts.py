@@ -1,9 +1,14 @@
 """How long the HES should wait for an answer on a given network."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 
+from meternet.spec.event_plan import Schedule
+from meternet.spec.link_plan import Pair, PlannedLink
 from meternet.spec.network_plan import NetworkPlan
+from meternet.spec.profiles import WAYS, one_way
 
 # TCP repeats a lost segment after ever longer pauses. This rides out several in a row.
 _RETRANSMISSIONS_S = 15.0
@@ -12,18 +17,54 @@ _ROUND_TRIPS = 8
 _MESSAGE_BYTES = 1280
 
 
+@dataclass(frozen=True)
+class _Worst:
+    """One hop of a link, in its slower direction and at its slowest moment."""
+
+    first_delay_s: float
+    further_delay_s: float
+    airtime_s: float
+
+    @classmethod
+    def of(cls, link: PlannedLink, schedule: Schedule) -> "_Worst":
+        settings = [one_way(link.spec, way) for way in WAYS]
+        for change in schedule.changes.get(link.name, ()):
+            settings += change.down, change.up
+        return cls(
+            max(s.delay_s + s.jitter_s for s in settings),
+            max(s.further_delay_s + s.jitter_s for s in settings),
+            max((_MESSAGE_BYTES + s.overhead) * 8 / s.rate_bps for s in settings),
+        )
+
+
 def suitable_response_timeout_s(
-    network: NetworkPlan, targets: Sequence[str], concurrency: int
+    network: NetworkPlan,
+    targets: Sequence[str],
+    concurrency: int,
+    schedule: Schedule | None = None,
 ) -> float:
     """Enough for the slowest target, when every meter that shares a link with it is also busy."""
-    hes = network.hes.name
-    paths = [list(network.routes.path(hes, target)) for target in targets]
-    sharing = Counter(pair for path in paths for pair in path)
+    worst = cache(lambda name: _Worst.of(network.links[name], schedule or Schedule()))
 
-    def round_trip_s(pair: tuple[str, str]) -> float:
-        link = network.link_between[pair].spec
-        busy = min(sharing[pair], concurrency)
-        return 2 * (link.delay_s + link.jitter_s) + busy * _MESSAGE_BYTES * 8 / link.rate_bps
+    def transmitter(pair: Pair) -> object:
+        link = network.link_between[pair]
+        as_written = pair if pair[0] in ends(link.name) else (pair[1], pair[0])
+        return link.channel(as_written) or pair
+
+    ends = cache(lambda name: {first for first, _ in network.links[name].pairs})
+    paths = [list(network.routes.path(network.hes.name, target)) for target in targets]
+    airtimes_s = defaultdict(list)
+    for path in paths:
+        for pair in path:
+            link = network.link_between[pair]
+            airtimes_s[transmitter(pair)].append(link.hops(pair) * worst(link.name).airtime_s)
+    busy_s = {key: sum(sorted(times)[-concurrency:]) for key, times in airtimes_s.items()}
+
+    def round_trip_s(pair: Pair) -> float:
+        link = network.link_between[pair]
+        hop = worst(link.name)
+        delay_s: float = hop.first_delay_s + (link.hops(pair) - 1) * hop.further_delay_s
+        return 2 * delay_s + busy_s[transmitter(pair)]
 
     slowest_s = max(sum(map(round_trip_s, path)) for path in paths)
     return round(_RETRANSMISSIONS_S + _ROUND_TRIPS * slowest_s)

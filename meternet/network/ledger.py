@@ -1,0 +1,67 @@
+"""A link's counters and capture, for packets whose fate is known only some time after the offer."""
+
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+
+from meternet.network.capture import Capture
+from meternet.network.messages import LinkTotals
+
+# Beyond this, a packet that is still on its way no longer holds up those behind it.
+MAX_HELD_BYTES = 16 * 2**20
+
+
+@dataclass(eq=False, slots=True)
+class Entry:
+    packet: bytes
+    unix_time_s: float
+    comment: str | None = None  # until it is settled
+    overdue: bool = False
+
+
+class Ledger:
+    """Packets reach the capture in the order of their offer, each once it is settled."""
+
+    def __init__(self, path: Path, link: str) -> None:
+        self.totals = LinkTotals()
+        self._capture = Capture(path, link)
+        self._held: deque[Entry] = deque()
+        self._held_bytes = 0
+        self._overdue: set[Entry] = set()
+
+    def offer(self, packet: bytes, unix_time_s: float) -> Entry:
+        self.totals.packets += 1
+        self.totals.bytes += len(packet)
+        self._held.append(entry := Entry(packet, unix_time_s))
+        self._held_bytes += len(packet)
+        return entry
+
+    def settle(self, entry: Entry, comment: str = "", dropped: bool = False) -> None:
+        entry.comment = comment
+        self.totals.dropped += dropped
+        if entry.overdue:
+            self._overdue.remove(entry)
+            self._write(entry)
+        held = self._held
+        while held and (held[0].comment is not None or self._held_bytes > MAX_HELD_BYTES):
+            first = held.popleft()
+            self._held_bytes -= len(first.packet)
+            if first.comment is None:
+                first.overdue = True
+                self._overdue.add(first)
+            else:
+                self._write(first)
+
+    def flush(self) -> None:
+        self._capture.flush()
+
+    def close(self) -> None:
+        """Packets that are still on their way are written as they were offered."""
+        for entry in (*sorted(self._overdue, key=lambda entry: entry.unix_time_s), *self._held):
+            self._write(entry)
+        self._overdue.clear()
+        self._held.clear()
+        self.flush()
+
+    def _write(self, entry: Entry) -> None:
+        self._capture.add(entry.packet, entry.unix_time_s, entry.comment or "")
