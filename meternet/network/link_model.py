@@ -1,10 +1,15 @@
 """What one direction of a link does to a packet. No I/O: time comes in as an argument."""
 
+import hashlib
 import math
+import struct
 from collections import deque
 from dataclasses import dataclass
 from enum import Enum
 from random import Random
+from typing import NamedTuple
+
+_LEAST_HOLD_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class Shape:
     overhead_bytes: int = 0
     hop_delay_s: float | None = None
 
+    def queue_holds(self, packets: int, size: int) -> bool:
+        return packets <= self.queue_packets and size <= self.queue_bytes
+
 
 class Drop(Enum):
     LOSS = "lost: random loss"
@@ -37,56 +45,130 @@ class Drop(Enum):
     SENDER_OFF = "lost: sender lost power"
 
 
-class Direction:
-    """A tail-drop queue, then a transmitter of fixed rate, then a lossy path with delay."""
+class Luck(NamedTuple):
+    """`lost_at` is a hop from 1, or 0. `corrupt_at` is a place in the payload, from 0 to 1."""
 
-    def __init__(self, shape: Shape, seed: str) -> None:
-        self._shape = shape
-        self._random = Random(seed).random
-        self._waiting: deque[tuple[float, int]] = deque()  # start of transmission, size
-        self._waiting_bytes = 0
-        self._idle_at = -math.inf
+    lost_at: int
+    wander: float
+    duplicated: bool = False
+    reordered: bool = False
+    corrupt_at: float | None = None
+
+
+class Path:
+    """The hops from one node to another: what they lose or spoil, and how long they take."""
+
+    def __init__(self, shape: Shape, seed: str, hops: int = 1) -> None:
+        self.shape, self.hops = shape, hops
+        self._seed, self._random, self._drawn = seed, Random(seed).random, 0
+        self._lost_last: list[bool | None] = [None] * hops
         self._jitter_s = 0.0
-        self._last_arrival = -math.inf
+        self._last_sent_at = self._last_arrival = -math.inf
 
-    def offer(self, size: int, now: float) -> float | Drop:
-        """When a packet of `size` bytes arrives, or why it does not."""
-        shape = self._shape
-        # Every packet draws both, so that the nth packet's luck depends on the seed alone.
-        lost = self._random() < shape.loss
-        wander = 2 * self._random() - 1
+    def retune(self, shape: Shape) -> None:
+        if (shape.loss, shape.burst) != (self.shape.loss, self.shape.burst):
+            self._lost_last = [None] * self.hops
+        self.shape = shape
 
-        while self._waiting and self._waiting[0][0] <= now:
-            self._waiting_bytes -= self._waiting.popleft()[1]
-        start = now
-        if self._idle_at > now:
-            if (
-                len(self._waiting) >= shape.queue_packets
-                or self._waiting_bytes + size > shape.queue_bytes
-            ):
-                return Drop.QUEUE_FULL
-            start = self._idle_at
-            self._waiting.append((start, size))
-            self._waiting_bytes += size
+    def draw(self) -> Luck:
+        """Every packet offered draws, so that the nth one's luck depends on the seed alone."""
+        shape = self.shape
+        self._drawn += 1
+        lost, wander = self._loses(0, self._random()), 2 * self._random() - 1
+        if self.hops == 1 and not (shape.duplicate or shape.reorder or shape.corrupt):
+            return Luck(int(lost), wander)
+        duplicate, reorder, corrupt, place, *further = self._more_draws(3 + self.hops)
+        losses = [lost, *(self._loses(hop, draw) for hop, draw in enumerate(further, 1))]
+        if True in losses:
+            return Luck(losses.index(True) + 1, wander)
+        corrupt_at = place if corrupt < shape.corrupt else None
+        return Luck(0, wander, duplicate < shape.duplicate, reorder < shape.reorder, corrupt_at)
 
-        # A packet that is lost on the way has still used the transmitter.
-        sent_at = start + size * 8 / shape.rate_bps
-        if shape.jitter_s:
-            self._move_jitter(wander, gap_s=sent_at - self._idle_at)
-        self._idle_at = sent_at
-        if lost:
+    def airtime_s(self, size: int) -> float:
+        """For one hop."""
+        return (size + self.shape.overhead_bytes) * 8 / self.shape.rate_bps
+
+    def arrival(self, luck: Luck, start: float, airtime_s: float) -> float | Drop:
+        """For a packet whose first hop starts at `start`, and which takes `airtime_s` on each."""
+        shape = self.shape
+        further_s = shape.delay_s if shape.hop_delay_s is None else shape.hop_delay_s
+        delay_s = shape.delay_s + (self.hops - 1) * further_s
+        # The hops vary independently, so their variances add.
+        bound_s = min(shape.jitter_s * math.sqrt(self.hops), delay_s)
+        sent_at = start + (luck.lost_at or self.hops) * airtime_s
+        self._move_jitter(luck.wander, sent_at - self._last_sent_at, bound_s)
+        self._last_sent_at = sent_at
+        if luck.lost_at:
             return Drop.LOSS
-        arrival = sent_at + shape.delay_s + self._jitter_s
-        self._last_arrival = max(self._last_arrival, arrival)  # against rounding
+        # A delay that has just been lowered lets no packet overtake either.
+        self._last_arrival = max(self._last_arrival, sent_at + delay_s + self._jitter_s)
+        if luck.reordered:
+            return self._last_arrival + max(delay_s, _LEAST_HOLD_S) + 2 * self.hops * airtime_s
         return self._last_arrival
 
-    def _move_jitter(self, wander: float, gap_s: float) -> None:
-        """One step of a random walk that is reflected at plus and minus the jitter.
+    def _loses(self, hop: int, draw: float) -> bool:
+        """A Gilbert-Elliott chain whose good state loses nothing, and whose bad one loses all.
+
+        A run of losses ends with chance 1 / burst. One starts as often as gives the long-run rate.
+        """
+        loss, burst, lost_last = self.shape.loss, self.shape.burst, self._lost_last[hop]
+        if burst is None or lost_last is None or loss == 1:
+            chance = loss
+        else:
+            chance = 1 - 1 / burst if lost_last else loss / (1 - loss) / burst
+        self._lost_last[hop] = lost = draw < chance
+        return lost
+
+    def _more_draws(self, count: int) -> list[float]:
+        """These hang on the packet's number, so a setting that is off need not use any up."""
+        digest = hashlib.shake_128(f"{self._seed}/{self._drawn}".encode()).digest(4 * count)
+        return [number / 2**32 for number in struct.unpack(f"<{count}I", digest)]
+
+    def _move_jitter(self, wander: float, gap_s: float, bound_s: float) -> None:
+        """One step of a random walk that is reflected at plus and minus the bound.
 
         No step is longer than the gap between two packets, so none overtakes another, which TCP
         would take for loss. Holding packets back instead would raise the mean delay under load.
         The walk is spread evenly over its range, and its longest step is a fresh draw from it.
         """
-        bound = self._shape.jitter_s
-        position = (self._jitter_s + bound + wander * min(gap_s, 2 * bound)) % (4 * bound)
-        self._jitter_s = min(position, 4 * bound - position) - bound
+        if not bound_s:
+            self._jitter_s = 0.0
+            return
+        position = (self._jitter_s + bound_s + wander * min(gap_s, 2 * bound_s)) % (4 * bound_s)
+        self._jitter_s = min(position, 4 * bound_s - position) - bound_s
+
+
+def corrupted(packet: bytes, place: float) -> bytes:
+    """With one bit flipped after the IP header, where the receiver's checksum covers it."""
+    header = min(40 if packet[0] >> 4 == 6 else (packet[0] & 15) * 4, len(packet) - 1)
+    byte, bit = divmod(int(place * 8 * (len(packet) - header)), 8)
+    spoilt = bytearray(packet)
+    spoilt[header + byte] ^= 1 << bit
+    return bytes(spoilt)
+
+
+class Direction:
+    """A path with a queue and a transmitter to itself, and a shape that never changes.
+
+    Only then is a packet's fate known when it is offered. `Fabric` covers every other case.
+    """
+
+    def __init__(self, shape: Shape, seed: str) -> None:
+        self._path = Path(shape, seed)
+        self._waiting: deque[tuple[float, int]] = deque()  # start of transmission, size
+        self._waiting_bytes = 0
+        self._idle_at = -math.inf
+
+    def offer(self, size: int, now: float) -> float | Drop:
+        """When a packet of `size` bytes first arrives, or why it does not."""
+        luck, airtime_s = self._path.draw(), self._path.airtime_s(size)
+        while self._waiting and self._waiting[0][0] <= now:
+            self._waiting_bytes -= self._waiting.popleft()[1]
+        start = max(now, self._idle_at)
+        if start > now:
+            if not self._path.shape.queue_holds(len(self._waiting) + 1, self._waiting_bytes + size):
+                return Drop.QUEUE_FULL
+            self._waiting.append((start, size))
+            self._waiting_bytes += size
+        self._idle_at = start + (1 + luck.duplicated) * airtime_s
+        return self._path.arrival(luck, start, airtime_s)

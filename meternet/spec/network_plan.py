@@ -56,6 +56,7 @@ class NetworkPlan:
     link_between: Mapping[tuple[str, str], PlannedLink]
     routes: Routes
     shaper: str = "engine"
+    cautions: tuple[str, ...] = ()
 
     def of_kind(self, kind: str) -> list[PlannedNode]:
         return [node for node in self.nodes.values() if node.spec.kind == kind]
@@ -116,6 +117,9 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
             forwarders=(node.name for node in nodes.values() if node.spec.kind == "ap"),
         ),
         shaper=topology.shaper,
+        cautions=tuple(
+            document.problem(root + path, text) for path, text in _cautions(topology, links, nodes)
+        ),
     )
     refuse(_path_problems(plan))
     return plan
@@ -218,6 +222,22 @@ def _link_problems(
             )
     if pairs > MAX_PAIRS:
         yield ("links",), f"the links join {pairs:,} pairs of nodes; the limit is {MAX_PAIRS:,}"
+
+
+def _cautions(
+    topology: Topology, links: Mapping[str, PlannedLink], nodes: Mapping[str, PlannedNode]
+) -> Problems:
+    """What is valid, but more likely a slip than meant."""
+    for name, link in links.items():
+        *profiles, _ = lineage(topology.links[name], topology.profiles)
+        first, second = (_INLAND.index(nodes[node].spec.kind) for node in link.pairs[0])
+        if first > second and any(profile.up or profile.down for profile in profiles):
+            outer, inner = link.spec.between
+            yield (
+                ("links", name, "between"),
+                f"the downlink of {link.spec.profile} here leads from {outer} to {inner}; "
+                f"for the usual way round, write between: [{inner}, {outer}]",
+            )
 
 
 def _pair_problems(links: Mapping[str, PlannedLink]) -> Problems:

@@ -1,0 +1,1 @@
+"""`shaper: netem`: veth pairs, shaped by the kernel."""
