@@ -5,6 +5,7 @@ import sys
 from meternet.cli.console import console, plural, printable
 from meternet.errors import BadInput
 from meternet.spec.load import Plan, load_any
+from meternet.spec.step_plan import every_step
 
 
 def check_files(files: list[str]) -> int:
@@ -19,6 +20,6 @@ def check_files(files: list[str]) -> int:
         network = loaded.network if isinstance(loaded, Plan) else loaded
         counts = [plural(len(network.nodes), "node"), plural(len(network.links), "link")]
         if isinstance(loaded, Plan):
-            counts.append(plural(len(loaded.steps), "step"))
+            counts.append(plural(len(list(every_step(loaded.steps))), "step"))
         console().print(printable(f"{file}: ok ({', '.join(counts)})"))
     return status

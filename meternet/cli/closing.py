@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -54,11 +55,13 @@ def _table(first: str, *figures: str) -> Table:
 
 def _steps(run: RunResult) -> Table:
     table = _table("step", "result", "succeeded", "took", "p50", "p95", "max")
+    depths: dict[str | None, int] = {None: -1}
     for step in run.steps:
+        depths[step.name] = depths[step.parent] + 1
         latency = step.latency_s
         times = (latency.p50, latency.p95, latency.max) if latency else ()
         table.add_row(
-            Text(printable(step.name)),
+            Padding.indent(Text(printable(step.name)), 2 * depths[step.name]),
             Text("passed", "green") if step.passed else Text("FAILED", "red"),
             f"{step.succeeded}/{len(step.operations)}" if step.operations else "",
             *(f"{seconds:.2f} s" for seconds in (step.duration_s, *times)),

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -16,6 +17,7 @@ from meternet.results import tables
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
 from meternet.spec.load import Plan
+from meternet.spec.step_plan import PlannedStep
 from nodes.messages import Push, Secrets
 
 _CONTENTS = (
@@ -69,11 +71,7 @@ class RunFolder:
     def begin(self, plan: Plan) -> None:
         """Write what is needed to repeat the run."""
         scenario = plan.scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
-        for step, written in zip(plan.steps, scenario["steps"], strict=True):
-            written["name"] = step.name
-            if step.image_file:
-                copy = self._keep(f"images/step-{step.number}.bin", step.image_file)
-                written["firmware_push"]["file"] = copy
+        scenario["steps"] = [self._stored(step) for step in plan.steps]
         for group, members in plan.network.groups.items():
             if extension := plan.network.nodes[members[0]].extension:
                 copy = self._keep(f"extensions/{group}.py", extension.source)
@@ -83,7 +81,6 @@ class RunFolder:
             if link.trace:
                 spec["trace"] = self._keep(f"traces/{name}.csv", link.trace.content)
             scenario["topology"]["links"][name] = {"between": spec["between"]} | spec
-        scenario["steps"] = [{"name": step["name"]} | step for step in scenario["steps"]]
         (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
         self._append("operations.csv", [tables.OPERATIONS_HEADER])
         if plan.network.pushing_meters():
@@ -118,6 +115,16 @@ class RunFolder:
         draft = self.path / ".summary.json"
         draft.write_text(json.dumps(summarise(run), indent=2) + "\n")
         draft.rename(self.path / "summary.json")
+
+    def _stored(self, step: PlannedStep) -> dict[str, Any]:
+        if step.children:  # all else that it was given is written out in them
+            inside = [self._stored(child) for child in step.children]
+            return {"name": step.name, "concurrency": step.spec.concurrency, "parallel": inside}
+        written = step.spec.model_dump(mode="json", by_alias=True, exclude_none=True)
+        if step.image_file:
+            copy = self._keep(f"images/step-{step.number}.bin", step.image_file)
+            written["firmware_push"]["file"] = copy
+        return {"name": step.name} | written
 
     def _keep(self, name: str, content: bytes) -> str:
         """Copy a file that the scenario names into the folder."""

@@ -49,13 +49,18 @@ class Latency:
 
 @dataclass(frozen=True)
 class StepResult:
-    """`unmet` says in words which expectations did not hold."""
+    """`unmet` says in words which expectations did not hold.
+
+    `parent` names the parallel step around it.
+    """
 
     name: str
     action: str
     duration_s: float
     operations: tuple[OperationResult, ...]
     unmet: tuple[str, ...]
+    parent: str | None = None
+    started_s: float = 0.0
 
     @property
     def passed(self) -> bool:

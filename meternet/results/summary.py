@@ -31,11 +31,13 @@ def _step(step: StepResult) -> dict[str, Any]:
     entry = {
         "name": step.name,
         "action": step.action,
+        "parent": step.parent,
         "passed": step.passed,
         "unmet": step.unmet,
         "targets": len(step.operations),
         "succeeded": step.succeeded,
         "failed": len(step.operations) - step.succeeded,
+        "started_s": _rounded(step.started_s),
         "duration_s": _rounded(step.duration_s),
         "latency_s": {key: _rounded(getattr(latency, key, None)) for key in ("p50", "p95", "max")},
     }

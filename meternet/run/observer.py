@@ -12,6 +12,10 @@ class Observer:
 
     def step_started(self, step: PlannedStep) -> None: ...
 
+    def of_step(self, step: PlannedStep) -> "Observer":
+        """Who is told of a started step's targets. Several steps may be under way at once."""
+        return self
+
     def progressed(self, target: str, done: float) -> None:
         """`done` runs from 0 to 1."""
 

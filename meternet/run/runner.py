@@ -10,14 +10,12 @@ from meternet.network.lateness import Lateness
 from meternet.network.net import Network, News
 from meternet.network.sandbox import Death
 from meternet.results.folder import RunFolder
-from meternet.results.records import Fidelity, NodeResult, RunResult, StepResult
-from meternet.run import commands, jobs
+from meternet.results.records import Fidelity, NodeResult, RunResult
 from meternet.run.observer import Observer
 from meternet.run.pushes import PushCount
-from meternet.run.tally import Tally
+from meternet.run.steps import Steps
 from meternet.spec.load import Plan
-from meternet.spec.step_plan import Execute, PlannedStep, Wait
-from nodes.messages import Progress, Push
+from nodes.messages import Push
 
 # Without any other kind of node, or the engine, the rest of a run would measure nothing real.
 _DISPENSABLE = ("meter", "host")
@@ -31,13 +29,10 @@ class Run:
         self.result: RunResult | None = None  # set even if the folder could not take it
         self._plan, self._out, self._observer, self._began_at = plan, out, observer, began_at
         self._work: asyncio.Task[None] | None = None
-        self._tally: Tally | None = None
-        self._steps: list[StepResult] = []
+        self._steps = Steps(plan.steps, observer)
         self._problems: list[str] = []
-        self._stopped_by = ""
         self._interrupted = False
         self._startup_s: float | None = None
-        self._duration_s = 0.0
         self._origin = began_at  # until the first step starts
         self._lateness = Lateness()
         self._pushes = PushCount(plan.network)
@@ -54,7 +49,7 @@ class Run:
             self.folder = folder = RunFolder.create(self._out, self._plan.name)
             folder.begin(self._plan)
             self._work = work = asyncio.create_task(self._boot_and_step(network, folder))
-            if self._stopped_by:
+            if self._steps.stopped_by:
                 work.cancel()
             await asyncio.wait([work])
             error = None if work.cancelled() else work.exception()
@@ -81,8 +76,8 @@ class Run:
             self._stop("interrupted")
 
     def _stop(self, reason: str) -> None:
-        if not self._stopped_by:
-            self._stopped_by = reason
+        if not self._steps.stopped_by:
+            self._steps.stopped_by = reason
             if self._work:
                 self._work.cancel()
 
@@ -90,37 +85,17 @@ class Run:
         await network.boot(folder.logs, folder.captures)
         self._startup_s = time.monotonic() - self._began_at
         self._observer.network_started(len(network), self._startup_s)
-        self._origin = origin = network.origin
-        for step in self._plan.steps:
-            self._observer.step_started(step)
-            self._tally = tally = Tally(step, origin, self._observer)
-            cut_short_by = ""
-            try:
-                with self._lateness.watching():
-                    await _take(step, network, tally)
-            except BaseException as error:
-                cut_short_by = self._stopped_by or repr(error)
-                folder.free_reserve()
-                raise
-            finally:
-                self._tally = None
-                result = tally.result(cut_short_by)
-                self._steps.append(result.without_tables())
-                self._duration_s = time.monotonic() - origin
-                self._observer.step_finished(result)
-                folder.add(result)
-                folder.add_profiles(step.number, result)
+        self._origin = network.origin
+        with self._lateness.watching():
+            await self._steps.take_all(network, folder)
 
     def _hear(self, news: News) -> None:
         if isinstance(news, Death):
             self._mourn(news)
         elif isinstance(news, Push):
             self._record(news)
-        elif self._tally and self._tally.step.number == news.job:
-            if isinstance(news, Progress):
-                self._tally.progress(news)
-            else:
-                self._tally.finish(news)
+        else:
+            self._steps.hear(news)
 
     def _record(self, push: Push) -> None:
         if not self.folder or self.result:
@@ -128,7 +103,7 @@ class Run:
         try:
             self.folder.add_push(push, self._origin)
         except OSError as error:
-            if not self._stopped_by:
+            if not self._steps.stopped_by:
                 self._problems.append(f"cannot write pushes.csv: {error.strerror}")
                 self._stop(self._problems[-1])
         self._pushes.add(push)
@@ -163,9 +138,9 @@ class Run:
         return RunResult(
             seed=self._plan.scenario.seed,
             startup_s=self._startup_s,
-            duration_s=self._duration_s,
-            steps=tuple(self._steps),
-            steps_not_run=tuple(step.name for step in self._plan.steps[len(self._steps) :]),
+            duration_s=self._steps.duration_s,
+            steps=self._steps.results,
+            steps_not_run=self._steps.not_run,
             nodes=tuple(
                 NodeResult(name, node.spec.kind, inventories.get(name))
                 for name, node in nodes.items()
@@ -176,13 +151,3 @@ class Run:
             interrupted=self._interrupted,
             pushes=self._pushes.totals(),
         )
-
-
-async def _take(step: PlannedStep, network: Network, tally: Tally) -> None:
-    match step.operation:
-        case Wait(duration_s):
-            await asyncio.sleep(duration_s)
-        case Execute() as command:
-            await commands.carry_out(command, network, tally)
-        case operation:
-            await jobs.carry_out(operation, network, tally)

@@ -50,9 +50,14 @@ class Tally:
         )
         # A step that was cut short has measured only its quickest targets.
         failures = [cut_short_by] if cut_short_by else unmet(self.step.spec.expect, operations)
-        duration_s = now - self._started_at
         return StepResult(
-            self.step.name, self.step.spec.action, duration_s, operations, tuple(failures)
+            name=self.step.name,
+            action=self.step.spec.action,
+            duration_s=now - self._started_at,
+            operations=operations,
+            unmet=tuple(failures),
+            parent=self.step.parent,
+            started_s=self._started_at - self._origin,
         )
 
     def _unfinished(self, target: str, reason: str, now: float) -> OperationResult:

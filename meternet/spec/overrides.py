@@ -1,5 +1,6 @@
 """`--set KEY=VALUE`: a change to a document, made before it is validated."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,29 +30,39 @@ class Override:
         path: KeyPath = ()
         parent = document.data
         for name in self.keys[:-1]:
-            key = self._key(parent, name, path)
+            keys = self._keys(parent, name, path)
             if isinstance(parent, dict) and not parent.get(name):
                 # A setting can be new, but a node or link that is not there is a slip.
                 if path in (("topology", "nodes"), ("topology", "links")):
                     raise self._error(f"no {name!r} among the {path[-1]}; {suggest(name, parent)}")
-                document.put((*path, key), Document({}, {(): self.value.places[()]}))
-            path, parent = (*path, key), parent[key]  # type: ignore[index]
-        document.put((*path, self._key(parent, self.keys[-1], path)), self.value)
+                document.put((*path, name), Document({}, {(): self.value.places[()]}))
+            for key in keys:
+                path, parent = (*path, key), parent[key]  # type: ignore[index]
+        document.put((*path, *self._keys(parent, self.keys[-1], path)), self.value)
 
-    def _key(self, parent: Data, name: str, path: KeyPath) -> str | int:
+    def _keys(self, parent: Data, name: str, path: KeyPath) -> KeyPath:
         """An item of a list is picked by its `name`, or else by its position from 0."""
         if isinstance(parent, dict):
-            return name
+            return (name,)
         where = ".".join(map(str, path))
         if not isinstance(parent, list):
             raise self._error(f"{where} is a single value, so it has no {name!r}")
-        choices = {str(position): position for position in range(len(parent))}
-        for position, item in enumerate(parent):
-            if isinstance(item, dict) and isinstance(label := item.get("name"), str):
-                choices[label] = position
+        choices: dict[str, KeyPath] = {str(index): (index,) for index in range(len(parent))}
+        choices.update(_named(parent))
         if name not in choices:
             raise self._error(f"no {name!r} among the {where}; {suggest(name, choices)}")
         return choices[name]
 
     def _error(self, message: str) -> BadInput:
         return BadInput(f"{self.label}: {message}")
+
+
+def _named(items: list[Data]) -> Iterator[tuple[str, KeyPath]]:
+    """The way to each item that has a name, also inside parallel steps."""
+    for index, item in enumerate(items):
+        if not isinstance(item, dict):
+            continue
+        if isinstance(name := item.get("name"), str):
+            yield name, (index,)
+        if isinstance(inner := item.get("parallel"), list):
+            yield from ((name, (index, "parallel", *path)) for name, path in _named(inner))

@@ -33,7 +33,7 @@ METER_ACTIONS = (
     "sync_clock",
     "firmware_push",
 )
-ACTIONS = (*METER_ACTIONS, "wait", "exec")
+ACTIONS = (*METER_ACTIONS, "wait", "exec", "parallel")
 MAX_STEPS = 1000
 
 
@@ -80,8 +80,6 @@ Targets = Names
 
 
 class Step(Model):
-    unsupported: ClassVar = frozenset({"parallel"})
-
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
 
     read: Read | None = None
@@ -93,6 +91,7 @@ class Step(Model):
     firmware_push: FirmwarePush | None = None
     wait: Duration | None = None
     exec: Exec | None = None
+    parallel: "tuple[Step, ...] | None" = None
 
     targets: Targets | None = None
     timeout_s: TimeLimit = Field(alias="timeout")
@@ -123,6 +122,8 @@ class Step(Model):
             raise ValueError(f"a step needs an action: one of {', '.join(ACTIONS)}")
         if len(given) > 1:
             raise ValueError(f"a step has one action, but this has {' and '.join(given)}")
+        if self.parallel == ():
+            raise ValueError("a parallel step needs at least one step inside it")
         return self
 
     @property

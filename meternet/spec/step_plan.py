@@ -2,8 +2,8 @@
 
 import hashlib
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
 from random import Random
 
 from meternet.errors import BadInput
@@ -12,6 +12,7 @@ from meternet.spec.document import Document, KeyPath, read_bytes
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.scenario import METER_ACTIONS, Scenario, Step
+from meternet.spec.step_tree import WrittenStep, takes, unfold
 from meternet.spec.timeouts import suitable_response_timeout_s
 from meternet.spec.topology import Meter, argv
 from nodes.hes import items
@@ -40,18 +41,38 @@ class Execute:
 
 
 @dataclass(frozen=True)
+class Parallel:
+    steps: tuple["PlannedStep", ...] = ()
+
+
+@dataclass(frozen=True)
 class PlannedStep:
-    """`image_file` is the content of the file that a firmware push names, if it names one."""
+    """`image_file` is the content of the file that a firmware push names, if it names one.
+
+    `parent` names the parallel step around it. A parallel step's `concurrency` counts steps.
+    """
 
     number: int
     name: str
-    operation: Operation | Wait | Execute
+    operation: Operation | Wait | Execute | Parallel
     targets: tuple[str, ...]
     concurrency: int
     timeout_s: float | None
     response_timeout_s: float
     spec: Step
     image_file: bytes | None = None
+    parent: str | None = None
+
+    @property
+    def children(self) -> tuple["PlannedStep", ...]:
+        return self.operation.steps if isinstance(self.operation, Parallel) else ()
+
+
+def every_step(steps: Iterable[PlannedStep]) -> Iterator[PlannedStep]:
+    """These steps and all inside them, in the order of their numbers."""
+    for step in steps:
+        yield step
+        yield from every_step(step.children)
 
 
 class _Refused(Exception):
@@ -62,67 +83,71 @@ class _Refused(Exception):
 def plan_steps(
     scenario: Scenario, network: NetworkPlan, document: Document, schedule: Schedule | None = None
 ) -> tuple[PlannedStep, ...]:
-    steps: list[PlannedStep] = []
+    inside: dict[str | None, list[PlannedStep]] = {}
     problems = []
-    given = {step.name for step in scenario.steps}
-    taken: set[str] = set()
-    for index, step in enumerate(scenario.steps):
+    for written in unfold(scenario.steps, document):
         try:
-            if step.name in taken:
-                raise _Refused(("name",), f"an earlier step is also called {step.name!r}")
-            names = (f"{step.action}-{n}" if n > 1 else step.action for n in count(1))
-            name = step.name or next(n for n in names if n not in taken and n not in given)
-            taken.add(name)
-            steps.append(_plan(index, name, scenario, network, document, schedule))
+            step = _plan(written, scenario.seed, network, document)
+            inside.setdefault(step.parent, []).append(step)
         except _Refused as refusal:
-            problems.append(document.problem(("steps", index, *refusal.path), refusal.message))
+            problems.append(document.problem(written.path_of(refusal.path), refusal.message))
     if problems:
-        raise BadInput(*problems)
-    return tuple(steps)
+        raise BadInput(*dict.fromkeys(problems))
+
+    def nested(step: PlannedStep) -> PlannedStep:
+        if not step.spec.parallel:
+            return step
+        return replace(step, operation=Parallel(tuple(map(nested, inside[step.name]))))
+
+    return tuple(_timed(nested(step), network, schedule) for step in inside[None])
 
 
-def _plan(
-    index: int,
-    name: str,
-    scenario: Scenario,
-    network: NetworkPlan,
-    document: Document,
-    schedule: Schedule | None,
-) -> PlannedStep:
-    step = scenario.steps[index]
-    _check_keys(step)
-    targets = _targets(step, network)
-    concurrency = len(targets) if step.concurrency == "all" else step.concurrency
+def _plan(written: WrittenStep, seed: int, network: NetworkPlan, document: Document) -> PlannedStep:
+    step = written.spec
+    targets: tuple[str, ...] = ()
+    if not step.parallel:
+        _check_keys(step)
+        targets = _targets(step, network)
     image_file = None
     if step.firmware_push and step.firmware_push.file:
-        image_file = _image_file(step.firmware_push, index, document)
+        image_file = _image_file(step.firmware_push, written.path, document)
+    random = Random(f"{seed}/step/{written.number - 1}")
     return PlannedStep(
-        number=index + 1,
-        name=name,
-        operation=_operation(
-            step, image_file, Random(f"{scenario.seed}/step/{index}"), network, targets
-        ),
+        number=written.number,
+        name=written.name,
+        operation=_operation(step, image_file, random, network, targets),
         targets=targets,
-        concurrency=concurrency,
+        concurrency=len(step.parallel or targets)
+        if step.concurrency == "all"
+        else step.concurrency,
         timeout_s=None if math.isinf(step.timeout_s) else step.timeout_s,
-        response_timeout_s=_response_timeout_s(step, network, targets, concurrency, schedule),
+        response_timeout_s=0.0 if step.response_timeout_s == "auto" else step.response_timeout_s,
         spec=step,
         image_file=image_file,
+        parent=written.parent.name if written.parent else None,
     )
 
 
-def _response_timeout_s(
-    step: Step,
-    network: NetworkPlan,
-    targets: tuple[str, ...],
-    concurrency: int,
-    schedule: Schedule | None,
-) -> float:
-    if step.response_timeout_s != "auto":
-        return step.response_timeout_s
-    if step.action in METER_ACTIONS:
-        return suitable_response_timeout_s(network, targets, concurrency, schedule)
-    return 0.0
+def _timed(outer: PlannedStep, network: NetworkPlan, schedule: Schedule | None) -> PlannedStep:
+    """Work out each `auto` as if all that may run side by side were one step."""
+    if outer.children and outer.concurrency == 1:
+        in_turn = tuple(_timed(child, network, schedule) for child in outer.children)
+        return replace(outer, operation=Parallel(in_turn))
+    on_meters = [step for step in every_step([outer]) if step.spec.action in METER_ACTIONS]
+    if all(step.response_timeout_s for step in on_meters):
+        return outer
+    targets = [target for step in on_meters for target in step.targets]
+    at_once = sum(min(step.concurrency, len(step.targets)) for step in on_meters)
+    auto_s = suitable_response_timeout_s(network, targets, at_once, schedule)
+
+    def filled(step: PlannedStep) -> PlannedStep:
+        if step.children:
+            return replace(step, operation=Parallel(tuple(map(filled, step.children))))
+        if step.spec.action in METER_ACTIONS and not step.response_timeout_s:
+            return replace(step, response_timeout_s=auto_s)
+        return step
+
+    return filled(outer)
 
 
 def _check_keys(step: Step) -> None:
@@ -136,11 +161,7 @@ def _check_keys(step: Step) -> None:
     if step.wait is not None and step.wait > step.timeout_s:
         raise _Refused(("timeout",), "this wait is longer than its own timeout")
     for key in step.expect.model_dump(by_alias=True, exclude_defaults=True):
-        if (
-            step.action == "wait"
-            or (key in ("exit_code", "stdout") and step.action != "exec")
-            or (key == "value" and step.action == "write")
-        ):
+        if not takes(step.action, ("expect", key)):
             raise _Refused(("expect", key), f"{step.action} gives no {key} to expect")
 
 
@@ -169,8 +190,8 @@ def _targets(step: Step, network: NetworkPlan) -> tuple[str, ...]:
     return tuple(targets)
 
 
-def _image_file(push: actions.FirmwarePush, index: int, document: Document) -> bytes:
-    path = document.place(("steps", index, "firmware_push", "file")).folder / (push.file or "")
+def _image_file(push: actions.FirmwarePush, step: KeyPath, document: Document) -> bytes:
+    path = document.place((*step, "firmware_push", "file")).folder / (push.file or "")
     try:
         if content := read_bytes(path, actions.MAX_IMAGE_BYTES):
             return content
@@ -185,7 +206,9 @@ def _operation(
     random: Random,
     network: NetworkPlan,
     targets: tuple[str, ...],
-) -> Operation | Wait | Execute:
+) -> Operation | Wait | Execute | Parallel:
+    if step.parallel:
+        return Parallel()
     if step.wait is not None:
         return Wait(step.wait)
     if step.exec:

@@ -1,0 +1,98 @@
+"""Takes a scenario's steps, in order or side by side, and keeps their results."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from meternet.network.net import Network
+from meternet.results.folder import RunFolder
+from meternet.results.records import StepResult
+from meternet.run import commands, jobs
+from meternet.run.observer import Observer
+from meternet.run.tally import Tally
+from meternet.spec.step_plan import Execute, Parallel, PlannedStep, Wait, every_step
+from nodes.messages import Outcome, Progress
+
+
+class Steps:
+    """Whoever cancels `take_all` first sets `stopped_by`, which unfinished targets then give."""
+
+    def __init__(self, steps: Sequence[PlannedStep], observer: Observer) -> None:
+        self.stopped_by = ""
+        self.duration_s = 0.0
+        self._steps, self._observer = steps, observer
+        self._under_way: dict[int, Tally] = {}
+        self._results: dict[int, StepResult] = {}
+
+    @property
+    def results(self) -> tuple[StepResult, ...]:
+        """In the order of the file."""
+        return tuple(result for _, result in sorted(self._results.items()))
+
+    @property
+    def not_run(self) -> tuple[str, ...]:
+        return tuple(s.name for s in every_step(self._steps) if s.number not in self._results)
+
+    async def take_all(self, network: Network, folder: RunFolder) -> None:
+        for step in self._steps:
+            await self._take(step, network, folder)
+
+    def hear(self, news: Progress | Outcome) -> None:
+        if tally := self._under_way.get(news.job):
+            if isinstance(news, Progress):
+                tally.progress(news)
+            else:
+                tally.finish(news)
+
+    async def _take(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
+        self._observer.step_started(step)
+        tally = Tally(step, network.origin, self._observer.of_step(step))
+        self._under_way[step.number] = tally
+        cut_short_by = ""
+        try:
+            match step.operation:
+                case Wait(duration_s):
+                    await asyncio.sleep(duration_s)
+                case Execute() as command:
+                    await commands.carry_out(command, network, tally)
+                case Parallel():
+                    await self._take_together(step, network, folder)
+                case operation:
+                    await jobs.carry_out(operation, network, tally)
+        except BaseException as error:
+            cut_short_by = self.stopped_by or repr(error)
+            folder.free_reserve()
+            raise
+        finally:
+            del self._under_way[step.number]
+            result = tally.result(cut_short_by)
+            if step.children and not cut_short_by:
+                result = replace(result, unmet=self._failed_inside(step))
+            self._results[step.number] = result.without_tables()
+            self.duration_s = time.monotonic() - network.origin
+            self._observer.step_finished(result)
+            folder.add(result)
+            folder.add_profiles(step.number, result)
+
+    async def _take_together(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
+        waiting = iter(step.children)
+
+        async def take_turns() -> None:
+            try:
+                for child in waiting:
+                    await self._take(child, network, folder)
+            except Exception as error:
+                self.stopped_by = self.stopped_by or repr(error)
+                raise
+
+        try:
+            async with asyncio.TaskGroup() as group:
+                for _ in step.children[: step.concurrency]:
+                    group.create_task(take_turns())
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+
+    def _failed_inside(self, step: PlannedStep) -> tuple[str, ...]:
+        results = (self._results[child.number] for child in step.children)
+        return tuple(f"{result.name} failed" for result in results if not result.passed)
