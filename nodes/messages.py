@@ -79,7 +79,8 @@ class PushConfig:
 class MeterConfig:
     """With the `serial` transport, a meter opens `serial_port`, or else makes a pseudo-terminal.
 
-    `extension` is a Python file whose `extend(model)` adds objects. `state` is a folder.
+    `extension` is a Python file whose `extend(model)` adds objects. `state` is a folder. It is
+    written at each request, or with `stores_at_power_loss` only when the meter is told of that.
     """
 
     identity: Identity
@@ -98,6 +99,7 @@ class MeterConfig:
     extension: Path | None = None
     push: PushConfig | None = None
     state: Path | None = None
+    stores_at_power_loss: bool = False
 
 
 @dataclass(frozen=True)

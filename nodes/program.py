@@ -32,5 +32,8 @@ class Program:
         """Report one `Outcome` for each target. Several jobs may be under way at once."""
         raise TypeError(f"{self.identity.name} takes no jobs")
 
+    def lose_power(self) -> None:
+        """Store what is kept, and report what is unfinished. The node is cut off, and will end."""
+
     def inventory(self) -> Inventory:
         return Inventory(self.identity.address)

@@ -15,9 +15,9 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from meternet.errors import MachineLacks
-from meternet.network import engine, interfaces, isolation, linux, node_process
+from meternet.network import engine, interfaces, isolation, linux, node_process, strays
 from meternet.network.channel import receive_blocking, receive_packet, send_packet
-from meternet.network.messages import ENGINE, Exited, Failed, Ready, SandboxSetup
+from meternet.network.messages import ENGINE, Exited, Failed, Kill, Ready, SandboxSetup
 from nodes.program import Stopped
 
 
@@ -70,7 +70,16 @@ class _ForkServer:
                 order, fds = receive_packet(self._runner)
                 if order is None:
                     return
-                self._spawn(order.name, *fds)
+                if isinstance(order, Kill):
+                    self._kill(order.name)
+                else:
+                    self._spawn(order.name, *fds)
+
+    def _kill(self, name: str) -> None:
+        for pid in [pid for pid, child in self._children.items() if child == name]:
+            os.kill(pid, signal.SIGSTOP)  # or it could start another command meanwhile
+            strays.kill_around(pid, spared=self._children)
+            os.kill(pid, signal.SIGKILL)
 
     def _spawn(self, name: str, channel_fd: int, log_fd: int) -> None:
         try:

@@ -10,6 +10,10 @@ from pathlib import Path
 from meternet.errors import MachineLacks
 from meternet.network import linux
 
+STATE_FOLDER = Path("/proc/fs/nfsd")
+"""Memory that lasts as long as the run. The kernel keeps this folder empty, to be mounted on, and
+a run has its own /proc. So nothing is made on the host, and nothing of the host's is hidden."""
+
 _RUN_NAMESPACES = linux.CLONE_NEWPID | linux.CLONE_NEWNS | linux.CLONE_NEWNET | linux.CLONE_NEWUTS
 _NO_NAMESPACES = (
     "Run as root, or allow user namespaces: `sudo sysctl user.max_user_namespaces=10000`, and on "
@@ -44,7 +48,7 @@ def isolate_run() -> None:
 
 
 def mount_run_files(hosts: str) -> None:
-    """Give the run its own /proc, and make `hosts` its only source of host names."""
+    """Give the run its own /proc and `STATE_FOLDER`. Make `hosts` its only source of names."""
     files = {"/etc/hosts": hosts}
     switch = Path("/etc/nsswitch.conf")
     if switch.exists():
@@ -59,6 +63,8 @@ def mount_run_files(hosts: str) -> None:
         if Path("/run/nscd").is_dir():
             linux.mount("tmpfs", "/run/nscd", "tmpfs")
         linux.mount("proc", "/proc", "proc", _flags_to_cover("/proc"))
+        if STATE_FOLDER.is_dir():
+            linux.mount("tmpfs", str(STATE_FOLDER), "tmpfs")
     except OSError as error:
         raise _refused("mounts in a new namespace", error) from None
 

@@ -27,6 +27,7 @@ from meternet.network.messages import (
     Ready,
 )
 from meternet.network.node import SandboxHost
+from meternet.network.power import Power
 from meternet.network.sandbox import SERVER, Death, Sandbox, reserve_descriptors
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
@@ -52,6 +53,7 @@ class Network(Mininet):
     """Make it inside an event loop; then `claim()`, `boot()`, and at last `stop()`.
 
     `tell` is called with what nodes report of jobs and pushes, and with any process's death.
+    `power` carries out the schedule's restarts, from `boot` until `stop_engine` or `stop`.
     """
 
     def __init__(
@@ -74,13 +76,20 @@ class Network(Mininet):
         self.plan, self.seed, self._tell = plan, seed, tell
         self.schedule = schedule or Schedule()
         self.origin = 0.0  # the monotonic time from which events count, once `boot` has returned
-        self.unpowered: set[str] = set()  # the nodes that an event has left off or still starting
         self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
         self._alive: set[str] = set()
         self._commands: dict[int, tuple[str, asyncio.Future[CommandOutput | None]]] = {}
         self._command_ids = itertools.count()
         self._booted = False
         self._sandbox = Sandbox(self._hear)
+        self.power = Power(
+            self.schedule, self.nameToNode, self._sandbox, self._switched, self._mourn
+        )
+
+    @property
+    def unpowered(self) -> set[str]:
+        """The nodes that an event has left off or still starting."""
+        return self.power.off
 
     async def claim(self) -> None:
         """Get a sandbox from the machine, or raise MachineLacks. Writes no file."""
@@ -112,8 +121,10 @@ class Network(Mininet):
         self.start()
         self.origin = time.monotonic()
         self._sandbox.send(ENGINE, Begin(self.origin))
+        await self.power.begin(self.origin)
         for host in self.hosts:
-            self._sandbox.send(host.name, Order.GO)
+            if host.name not in self.unpowered:
+                self._sandbox.send(host.name, Order.GO)
 
     def assign(self, node: str, job: Job) -> None:
         self._sandbox.send(node, job)
@@ -121,7 +132,7 @@ class Network(Mininet):
     async def execute(
         self, node: str, argv: tuple[str, ...], timeout_s: float | None = None
     ) -> CommandOutput | None:
-        """Run a command on a node. None if the node dies, or is dead."""
+        """Run a command on a node. None if the node is dead or off, or becomes so."""
         if node not in self._alive:
             return None
         command = Command(next(self._command_ids), argv, timeout_s)
@@ -132,24 +143,19 @@ class Network(Mininet):
 
     async def reports(self) -> dict[str, NodeReport]:
         """What each node says of itself. One that is dead or does not answer is left out."""
-        return await self._ask(self.plan.nodes)
+        return self.power.with_past_lives(await self._ask(self.plan.nodes))
 
     async def stop_engine(self) -> EngineTotals | None:
         """Stop carrying packets and finish the captures. None if the engine cannot answer."""
+        await self.power.settle()
         return (await self._ask([ENGINE])).get(ENGINE)
 
     def overflowed_packets(self) -> int:
         """Packets that the kernel dropped because the engine did not read them in time."""
-        dropped = 0
-        for host in self.hosts:
-            try:
-                lines = Path(f"/proc/{host.pid}/net/dev").read_text().splitlines()[2:]
-            except OSError:  # it has died, and that is reported
-                continue
-            dropped += sum(int(line.partition(":")[2].split()[11]) for line in lines)
-        return dropped
+        return sum(host.overflowed_packets() for host in self.hosts)
 
     def stop(self) -> None:
+        self.power.abandon()
         self._sandbox.close()
         super().stop()
         for host in self.hosts:
@@ -171,6 +177,8 @@ class Network(Mininet):
         return answers
 
     def _hear(self, name: str, message: Any) -> None:
+        if self.power.takes(name, message):
+            return
         if isinstance(message, Failed) and self._booted:
             message = Death(name, f"stopped: {message.reason}")
         match message:
@@ -180,14 +188,26 @@ class Network(Mininet):
                 if waiting := self._commands.pop(message.id, None):
                     waiting[1].set_result(message)
             case Death():
-                self._bury(name)
-                self._answers.put_nowait((name, message))
-                self._tell(message)
+                self._mourn(message)
             case _:
                 self._answers.put_nowait((name, message))
 
-    def _bury(self, name: str) -> None:
-        self._alive = set() if name == SERVER else self._alive - {name}
+    def _switched(self, name: str) -> None:
+        if name in self.unpowered:
+            self._bury(name, None)
+        else:
+            self._alive.add(name)
+
+    def _mourn(self, death: Death) -> None:
+        self.power.abandon(death.name)
+        self._bury(death.name, death)
+        self._tell(death)
+
+    def _bury(self, name: str, death: Death | None) -> None:
+        self._answers.put_nowait((name, death))  # wakes whoever waits for its answer
+        if name == SERVER:
+            self._alive.clear()
+        self._alive.discard(name)
         if name in self:
             self[name].pid = None
         for key, (node, answer) in list(self._commands.items()):

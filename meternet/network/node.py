@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 
 from mininet.node import Host
@@ -18,7 +19,20 @@ class SandboxHost(Host):
 
     def __init__(self, name: str, setup: NodeSetup, **params: Any) -> None:
         self.node_setup = setup
+        self._overflowed_before = 0
         super().__init__(name, **params)
+
+    def overflowed_packets(self) -> int:
+        """What its devices dropped because the engine did not read them in time."""
+        try:
+            lines = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
+        except OSError:  # it is off, or it has died and that is reported
+            lines = []
+        return self._overflowed_before + sum(int(x.partition(":")[2].split()[11]) for x in lines)
+
+    def lose_process(self) -> None:
+        """Call it while the devices still exist, since their counts go with them."""
+        self._overflowed_before, self.pid = self.overflowed_packets(), None
 
     def startShell(self, mnopts: str | None = None) -> None:
         """Mininet calls this for each new node, but most never need a shell."""

@@ -2,13 +2,15 @@
 
 import asyncio
 import logging
+import os
 import socket
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from meternet.errors import MachineLacks
-from meternet.network import command, interfaces, isolation
+from meternet.network import command, interfaces, isolation, strays
 from meternet.network.channel import Channel
+from meternet.network.last_gasp import LastGasp, PowerFails
 from meternet.network.lateness import Lateness
 from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Ready
 from nodes.ap.program import Router
@@ -16,7 +18,7 @@ from nodes.hes.program import Hes
 from nodes.host import Host
 from nodes.messages import ApConfig, HesConfig, HostConfig, Job, MeterConfig
 from nodes.meter.program import Meter
-from nodes.program import Program
+from nodes.program import Program, Stopped
 
 PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
     HesConfig: Hes,
@@ -30,7 +32,11 @@ log = logging.getLogger(__name__)
 
 def main(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    asyncio.run(_live(runner, plugs, pid))
+    try:
+        asyncio.run(_live(runner, plugs, pid))
+    except Stopped:
+        strays.kill_around(os.getpid())  # without this process, nothing could find them
+        raise
 
 
 async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
@@ -39,6 +45,8 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     identity = setup.config.identity
     try:
         isolation.isolate_node(identity.name)
+        # Before it is on its links, where it would refuse connections for as long as this takes.
+        program = PROGRAMS[type(setup.config)](setup.config)
         await interfaces.attach(setup, plugs)
     except MachineLacks as error:
         channel.send(Failed(str(error)))
@@ -46,7 +54,6 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
         return
     plugs.close()
 
-    program = PROGRAMS[type(setup.config)](setup.config)
     program.on_push = channel.send
     await program.start()
     log.info("%s is up at %s", identity.name, identity.address)
@@ -56,6 +63,9 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
 
 async def _obey(program: Program, channel: Channel) -> None:
     lateness = Lateness()
+
+    def report() -> NodeReport:
+        return NodeReport(program.inventory(), lateness.percentile_s(99))
 
     async def carry_out(order: Job | Command) -> None:
         with lateness.watching():
@@ -70,7 +80,11 @@ async def _obey(program: Program, channel: Channel) -> None:
                 if order is Order.GO:
                     tasks.create_task(program.run())
                 elif order is Order.REPORT:
-                    channel.send(NodeReport(program.inventory(), lateness.percentile_s(99)))
+                    channel.send(report())
+                elif isinstance(order, PowerFails):
+                    log.info("the power has failed")
+                    program.lose_power()
+                    channel.send(LastGasp(report()))
                 else:
                     tasks.create_task(carry_out(order))
     except ExceptionGroup as group:

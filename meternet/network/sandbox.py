@@ -8,14 +8,14 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from meternet.errors import MachineLacks, MeternetError
 from meternet.network.channel import Channel, receive_packet, send_packet
-from meternet.network.messages import Exited, Failed, Ready, SandboxSetup, Spawn
+from meternet.network.messages import Exited, Failed, Kill, Ready, SandboxSetup, Spawn
 
 SERVER = "fork.server"
 _LOG_TAIL_LINES, _LOG_TAIL_BYTES = 12, 4096
@@ -58,7 +58,7 @@ class Sandbox:
         self._started: asyncio.Future[Any] = self._loop.create_future()
         self._channels: dict[str, Channel] = {}
         self._logs: dict[str, Path] = {}
-        self._listeners: list[asyncio.Task[None]] = []
+        self._listeners: dict[str, asyncio.Task[None]] = {}
 
     async def open(self, setup: SandboxSetup) -> None:
         """Start the fork server. Raises MachineLacks if this machine cannot hold a network."""
@@ -85,18 +85,24 @@ class Sandbox:
 
     async def spawn(self, name: str, setup: object, log: Path) -> None:
         ours, theirs = socket.socketpair()
-        self._channels[name], self._logs[name] = await Channel.open(ours), log
-        with theirs, log.open("ab") as file:
-            while True:
-                try:
-                    send_packet(self._control, Spawn(name), [theirs.fileno(), file.fileno()])
-                    break
-                except BlockingIOError:
-                    await asyncio.sleep(0.005)
-                except ConnectionError:  # heard as the server's death
-                    break
+        with theirs:
+            self._channels[name], self._logs[name] = await Channel.open(ours), log
+            with log.open("ab") as file:
+                await self._order(Spawn(name), [theirs.fileno(), file.fileno()])
         self.send(name, setup)
-        self._listeners.append(asyncio.create_task(self._listen(name)))
+        self._listeners[name] = asyncio.create_task(self._listen(name))
+
+    async def kill(self, name: str) -> None:
+        """End a node and every process in its namespace. Its `Death` follows, if it was alive."""
+        await self._order(Kill(name))
+
+    def hang_up(self, name: str) -> None:
+        """Hear no more from a process that has ended, so that another can take its name."""
+        self._listeners.pop(name).cancel()
+        self._channels[name].close()
+
+    def log_of(self, name: str) -> Path:
+        return self._logs[name]
 
     def send(self, name: str, message: object) -> None:
         self._channels[name].send(message)
@@ -107,7 +113,7 @@ class Sandbox:
             return
         self._loop.remove_reader(self._control)
         self._control.close()
-        for listener in self._listeners:
+        for listener in self._listeners.values():
             listener.cancel()
         if self._server:
             # Until it has answered, the server is alone and is not watching the socket.
@@ -118,6 +124,15 @@ class Sandbox:
             self._server.wait()
         for channel in self._channels.values():
             channel.close()
+
+    async def _order(self, order: Spawn | Kill, fds: Sequence[int] = ()) -> None:
+        while True:
+            try:
+                return send_packet(self._control, order, fds)
+            except BlockingIOError:
+                await asyncio.sleep(0.005)
+            except ConnectionError:  # heard as the server's death
+                return None
 
     async def _listen(self, name: str) -> None:
         while (message := await self._channels[name].receive()) is not None:

@@ -27,18 +27,31 @@ async def _attempts(command: Execute, node: str, network: Network, tally: Tally)
     started_at = time.monotonic()
     for attempt in range(1, spec.retries + 2):
         tally.progress(Progress(job, node, started_at, attempt, 0.0))
+        was_off = node in network.unpowered
         output = await network.execute(node, command.argv, tally.step.timeout_s)
-        if not output:
-            now = time.monotonic()
-            tally.finish(Outcome(job, node, started_at, now, attempt, error="the node has died"))
-            return
-        if attempt == 1:
-            started_at = output.started_at
-        if not (error := _failure(output, spec)):
+        if output:
+            if attempt == 1:
+                started_at = output.started_at
+            if not (error := _failure(output, spec)):
+                break
+        elif node in network.unpowered:
+            error = "the node has no power" if was_off else "the node lost power"
+            if attempt > spec.retries or not await _may_return(node, network, tally.step.timeout_s):
+                break
+        else:
+            error = "the node has died"
             break
-    assert output
-    value = output.stdout.strip()
-    tally.finish(Outcome(job, node, started_at, output.finished_at, attempt, value, error), output)
+    finished_at, value = (output.finished_at, output.stdout) if output else (time.monotonic(), "")
+    tally.finish(Outcome(job, node, started_at, finished_at, attempt, value.strip(), error), output)
+
+
+async def _may_return(node: str, network: Network, timeout_s: float | None) -> bool:
+    """Wait for the node's power, for at most as long as an attempt may take."""
+    try:
+        async with asyncio.timeout(timeout_s):
+            return await network.power.wait_until_on(node)
+    except TimeoutError:
+        return True
 
 
 def _failure(output: CommandOutput, spec: Step) -> str:

@@ -36,6 +36,8 @@ log = logging.getLogger(__name__)
 
 Attempt = Callable[[], Awaitable[str | Table]]
 
+POWER_LOST = "the HES lost power"
+
 _PROGRESS_STEP = 0.02
 _PROGRESS_INTERVAL_S = 0.5
 
@@ -51,6 +53,7 @@ class Hes(Program):
         self._contacts: dict[tuple[str, int], Contact] = defaultdict(lambda: Contact(sender))
         # A meter has room for one image, so a second push waits for the first.
         self._pushing: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._under_way: dict[_Tracker, None] = {}
 
     async def start(self) -> None:
         if meters := self._config.pushing_meters:
@@ -67,17 +70,25 @@ class Hes(Program):
             pushes = isinstance(job.operation, PushFirmware)
             async with self._pushing[meter] if pushes else nullcontext(), slots:
                 session = Session(target, self._contacts[meter], job.response_timeout_s)
+                tracker = _Tracker(job, target, report)
+                self._under_way[tracker] = None
                 try:
-                    outcome = await self._work(job, session, _Tracker(job, target, report))
+                    tracker.known = await self._work(job, session, tracker)
                     # Reported after the release, which would otherwise slow the next job down.
                     await session.close()
                 finally:
                     session.abort()
-                report(outcome)
+                    del self._under_way[tracker]
+                report(tracker.known)
 
         async with asyncio.TaskGroup() as group:
             for target in job.targets:
                 group.create_task(serve(target))
+
+    def lose_power(self) -> None:
+        """Targets that still wait for their turn get no outcome."""
+        for tracker in self._under_way:
+            tracker.cut_short(POWER_LOST)
 
     async def _work(self, job: Job, session: Session, tracker: "_Tracker") -> Outcome:
         name = session.target.name
@@ -133,6 +144,7 @@ class _Tracker:
         self._done = self._reported = 0.0
         self._doubt = ""
         self.attempts = 0
+        self.known: Outcome | None = None
 
     def begin_attempt(self) -> None:
         self.attempts += 1
@@ -149,6 +161,9 @@ class _Tracker:
 
     def doubt(self, what: str) -> None:
         self._doubt = what
+
+    def cut_short(self, cause: str) -> None:
+        self._report(self.known or self.given_up(cause))
 
     def given_up(self, cause: str) -> Outcome:
         return self.outcome(error=f"{cause}; {self._doubt}" if self._doubt else cause)

@@ -20,7 +20,7 @@ from nodes.meter.own_objects import ColumnName, check_readable, layout_of
 from nodes.meter.pusher import Pusher
 from nodes.meter.settings import factory_settings, metering_for
 from nodes.metering.errors import BadInput
-from nodes.metering.events import Event, Status
+from nodes.metering.events import Event
 from protocols.dlms import classes
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import ImageInfo
@@ -70,6 +70,7 @@ class Model:
         self.image_sha256 = ""
         self.metering = metering = metering_for(config)
         self._state = self._new_state(config)
+        self._stores_at_once = not config.stores_at_power_loss
         self._accounts = accounts(config.security, config.secrets)
         # Meters share a key, so only their system titles keep their nonces apart.
         title = _MANUFACTURER + (self._number & 0xFFFF).to_bytes(2) + secrets.token_bytes(3)
@@ -130,8 +131,13 @@ class Model:
 
     def commit(self) -> None:
         """Store what has changed. Call it before anything that depends on it is sent."""
-        if self._state:
-            self._state.commit(self.image_sha256)
+        if self._stores_at_once:
+            self._store()
+
+    def power_down(self) -> None:
+        """Log the failure, and store everything."""
+        self.metering.power_down()
+        self._store()
 
     def close(self) -> None:
         """Let go of the state folder. What has not been committed is lost, as in a kill."""
@@ -139,12 +145,16 @@ class Model:
             self._state.close()
 
     def boot_into(self, image: ImageInfo) -> None:
-        with self.metering.changing():
+        with self.metering.at(self.metering.now()):
+            self.metering.power_up()
             self.firmware_version.value = image.identification
             self.image_sha256 = image.signature.hex()
             self._image_transfer.booted()
-            self.metering.report(Event.POWER_UP, Status.RESTARTED)
         self.commit()
+
+    def _store(self) -> None:
+        if self._state:
+            self._state.commit(self.image_sha256)
 
     def _new_state(self, config: MeterConfig) -> "State | None":
         if config.state is None:
@@ -219,8 +229,8 @@ class Model:
             self.boot_into(image)
         else:
             self.image_sha256 = self._state.image_sha256
-            self.metering.report(Event.POWER_UP, Status.RESTARTED)
-        self.commit()
+            self.metering.power_up()
+        self._store()
 
     def _log(self, event: Event) -> None:
         self._event_code.value = int(event)

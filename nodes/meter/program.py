@@ -65,6 +65,10 @@ class Meter(Program):
         finally:
             self._ended.set()
 
+    def lose_power(self) -> None:
+        self._halt()
+        self.model.power_down()
+
     def inventory(self) -> Inventory:
         return Inventory(
             self.identity.address,

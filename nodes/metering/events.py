@@ -6,6 +6,7 @@ from enum import IntEnum, IntFlag
 class Event(IntEnum):
     """Numbered as European companion standards commonly do, but for `REGISTER_RESET`."""
 
+    POWER_DOWN = 1
     POWER_UP = 2
     ZONE_CHANGED = 3
     CLOCK_ADJUSTED_FROM = 4

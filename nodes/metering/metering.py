@@ -5,6 +5,7 @@ recorders catch up, and after that no past instant is ever asked about again.
 """
 
 import json
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -42,6 +43,7 @@ class Metering:
         self.settled_s = self.timekeeper.host_at(self.timekeeper.clock_s - HISTORY_S)
         self.zone = zone or Zone()
         self.doubtful = False
+        self._powered = self._connected = True
         self.recorders: list[Recorder] = []
         self.listeners: list[Callable[[Event], None]] = []
         self._registers = Registers(load or Load("residential", ""), self.settled_s)
@@ -76,11 +78,29 @@ class Metering:
 
     @property
     def connected(self) -> bool:
-        return self._registers.connected
+        return self._connected
 
     def switch(self, connected: bool) -> None:
         with self.changing() as now:
-            self._registers.go_on(self._registers.lifetime(now.host_s), now.host_s, connected)
+            self._connected = connected
+            self._count_on(self._registers.lifetime(now.host_s), now.host_s)
+
+    def power_down(self) -> None:
+        """Until `power_up`, no energy flows and no row is captured. Only the clock runs on."""
+        with self.changing():
+            self.report(Event.POWER_DOWN)
+            self._powered = False
+            self.switch(self._connected)
+
+    def power_up(self) -> None:
+        with self.at(self.now()) as now:
+            if not self._powered:
+                for recorder in self.recorders:
+                    recorder.covered_s = max(recorder.covered_s, math.floor(now.clock_s))
+                self.catch_up()
+                self._powered = True
+                self.switch(self._connected)
+            self.report(Event.POWER_UP, Status.RESTARTED)
 
     def reset_energy(self, channel: Channel) -> None:
         with self.changing() as now:
@@ -158,6 +178,7 @@ class Metering:
                 "zone": self.zone,
                 "doubtful": self.doubtful,
                 "connected": self.connected,
+                "powered": self._powered,
                 "lifetime": self._registers.lifetime(now.host_s),
                 "zero": self._registers.zero,
                 "demand": (demand.due_s, demand.opening_mwh, demand.stepped_s, demand.peaks),
@@ -165,24 +186,27 @@ class Metering:
         ).encode()
 
     def restore(self, snapshot: bytes) -> None:
-        """The meter has gone on measuring, and its clock has run, since the snapshot."""
+        """Since the snapshot the clock has run, and the meter has measured if it had power."""
         kept, demand = json.loads(snapshot), self._demand
         self._seen_s, self.settled_s = kept["seen_s"], kept["settled_s"]
         self.timekeeper, self.doubtful = Timekeeper(*kept["timekeeper"]), kept["doubtful"]
         offset_min, enabled, saving_min, *switches = kept["zone"]
         self.zone = Zone(offset_min, enabled, saving_min, *(x and Switch(*x) for x in switches))
-        self._registers.go_on(Energy(*kept["lifetime"]), self._seen_s, kept["connected"])
+        self._connected, self._powered = kept["connected"], kept.get("powered", True)
+        self._count_on(Energy(*kept["lifetime"]), self._seen_s)
         self._registers.zero = Energy(*kept["zero"])
         demand.due_s, demand.opening_mwh, demand.stepped_s, peaks = kept["demand"]
         demand.peaks = [Peak(*peak) for peak in peaks]
         for recorder in self.recorders:
             recorder.begin()
 
+    def _count_on(self, lifetime: Energy, host_s: float) -> None:
+        self._registers.go_on(lifetime, host_s, self._connected and self._powered)
+
     def _follow_host_back(self, host_s: float) -> None:
         """The clock steps with the host's, and the registers go on from where they stood."""
         with self.at(self._instant(self._seen_s)), self.changing() as last:
-            lifetime = self._registers.lifetime(last.host_s)
-            self._registers.go_on(lifetime, host_s, self.connected)
+            self._count_on(self._registers.lifetime(last.host_s), host_s)
             self._demand.peaks = [self._demand.peaks[-1]._replace(host_s=host_s)]
             self._seen_s = self.settled_s = host_s
             if last.host_s - host_s >= _TRIFLE_S:

@@ -1,0 +1,226 @@
+"""Takes the power from nodes and gives it back, as a schedule says.
+
+A node is first taken off its links, which is the moment that its peers see. Then it stores what it
+keeps, as a meter does on the charge left in its capacitors, and is killed. Storing at each request
+would make its answers slower than those of its neighbours.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from meternet.errors import MeternetError
+from meternet.network.isolation import STATE_FOLDER
+from meternet.network.last_gasp import LastGasp, PowerFails
+from meternet.network.messages import ENGINE, NodeReport, Order, Ready, Unplug, Unplugged
+from meternet.network.node import SandboxHost
+from meternet.network.sandbox import SERVER, Death, Sandbox
+from meternet.spec.event_plan import Schedule
+from nodes.messages import Inventory, MeterConfig
+
+# These run from the last answer of any node, so a large group has all the time it needs.
+_SILENCE_S = 60
+_STATELESS_SILENCE_S = 2
+
+
+class _Blackout(NamedTuple):
+    from_s: float
+    until_s: float
+
+
+@dataclass(eq=False)
+class _Supply:
+    """One node's power. `gone` is for its present life, and `back` for its present blackout."""
+
+    host: SandboxHost
+    blackouts: list[_Blackout] = field(default_factory=list)
+    task: asyncio.Task[None] | None = None
+    gone: asyncio.Future[None] = field(default_factory=asyncio.Future)
+    back: asyncio.Future[bool] = field(default_factory=asyncio.Future)
+    awaited: dict[type, asyncio.Future[Any]] = field(default_factory=dict)
+    lateness_p99_s: float = 0.0  # the worst of the lives that have ended
+
+    @property
+    def has_state(self) -> bool:
+        return isinstance(self.host.node_setup.config, MeterConfig)
+
+
+class Power:
+    """`off` holds the nodes that are without power or still starting.
+
+    `switched` is told a node's name when it goes off and when it is up again. `died` is told of
+    one that does not survive the change.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        hosts: Mapping[str, SandboxHost],
+        sandbox: Sandbox,
+        switched: Callable[[str], None],
+        died: Callable[[Death], None],
+    ) -> None:
+        self.off: set[str] = set()
+        self._sandbox, self._switched, self._died = sandbox, switched, died
+        self._origin = self._heard_at = 0.0
+        self._ended: asyncio.Future[None] = asyncio.Future()
+        self._spawning = asyncio.Lock()
+        self._supplies: dict[str, _Supply] = {}
+        for event in schedule.events:
+            for name in event.nodes:
+                if name not in self._supplies:
+                    self._supplies[name] = _Supply(hosts[name])
+                    _give_state(hosts[name])
+                self._supplies[name].blackouts.append(_Blackout(event.spec.at_s, event.spec.ends_s))
+
+    async def begin(self, origin: float) -> None:
+        """Follow the schedule. A node that is to be off from the start is so on return."""
+        self._origin = origin
+        for supply in self._supplies.values():
+            supply.task = asyncio.create_task(self._follow(supply))
+        await asyncio.sleep(0)
+
+    async def settle(self) -> None:
+        """Switch nothing more, and wait for the nodes that are going off or starting."""
+        _resolve(self._ended, None)
+        if tasks := [supply.task for supply in self._supplies.values() if supply.task]:
+            await asyncio.wait(tasks)
+
+    def abandon(self, name: str = SERVER) -> None:
+        """Leave a dead node dead. Without the engine or the server, switch nothing more."""
+        for node in self._supplies.keys() & (
+            self._supplies if name in (ENGINE, SERVER) else {name}
+        ):
+            supply = self._supplies[node]
+            if supply.task:
+                supply.task.cancel()
+            supply.awaited.clear()
+            _resolve(supply.back, False)
+        self.off.discard(name)
+
+    async def wait_until_on(self, name: str) -> bool:
+        """False if the node is off and will not come back."""
+        while name in self.off:
+            if not await asyncio.shield(self._supplies[name].back):
+                return False
+        return True
+
+    def loss(self, name: str) -> asyncio.Future[None]:
+        """Done once the node has lost power, and all that it had to say has been told."""
+        supply = self._supplies.get(name)
+        return asyncio.shield(supply.gone) if supply else asyncio.Future()
+
+    def with_past_lives(self, reports: Mapping[str, NodeReport]) -> dict[str, NodeReport]:
+        """Each node's lateness is that of its worst life. One that is off has no inventory."""
+        whole = {name: NodeReport(Inventory(address=""), 0.0) for name in self.off} | dict(reports)
+        for name in whole.keys() & self._supplies:
+            worst_s = max(whole[name].lateness_p99_s, self._supplies[name].lateness_p99_s)
+            whole[name] = replace(whole[name], lateness_p99_s=worst_s)
+        return whole
+
+    def takes(self, name: str, message: object) -> bool:
+        """Whether a process's message or death is part of a planned change, and so is no news."""
+        if isinstance(message, Unplugged):
+            name = message.node
+        if name not in self.off:
+            return False
+        supply = self._supplies[name]
+        awaited = supply.awaited
+        if isinstance(message, Death) and LastGasp in awaited:
+            if supply.has_state:
+                return False
+            awaited.pop(LastGasp).set_result(None)  # a host's command may fail without its links
+        if answer := awaited.pop(type(message), None):
+            self._heard_at = time.monotonic()
+            answer.set_result(message)
+            return True
+        return Death in awaited and LastGasp not in awaited  # it runs on until it is killed
+
+    async def _follow(self, supply: _Supply) -> None:
+        name, blackouts = supply.host.name, sorted(supply.blackouts)
+        try:
+            for blackout, following in zip_longest(blackouts, blackouts[1:]):
+                if not await self._reach(blackout.from_s):
+                    return
+                if name not in self.off:
+                    await self._cut(supply)
+                if math.isinf(blackout.until_s) or not await self._reach(blackout.until_s):
+                    return
+                if not following or time.monotonic() < self._origin + following.from_s:
+                    await self._start(supply)
+        except (MeternetError, OSError) as error:
+            await self._sandbox.kill(name)
+            self._died(Death(name, f"did not restart: {error}", self._sandbox.log_of(name)))
+        finally:
+            _resolve(supply.back, False)
+
+    async def _reach(self, at_s: float) -> bool:
+        """Wait for that time. False if the run ends first."""
+        if (left_s := self._origin + at_s - time.monotonic()) > 0:
+            await asyncio.wait([self._ended], timeout=left_s)
+        return not self._ended.done()
+
+    async def _cut(self, supply: _Supply) -> None:
+        host, name = supply.host, supply.host.name
+        supply.awaited = {kind: asyncio.Future() for kind in (Unplugged, LastGasp, Death)}
+        unplugged, last_gasp, death = supply.awaited.values()
+        supply.back = asyncio.Future()
+        host.lose_process()
+        self._sandbox.send(ENGINE, Unplug(name))
+        self.off.add(name)
+        self._switched(name)
+        await self._insist(unplugged, "the link engine did not let go of it")
+
+        self._sandbox.send(name, PowerFails())
+        if supply.has_state:
+            await self._insist(last_gasp, "it did not store its state")
+        elif not await self._comes(last_gasp, _STATELESS_SILENCE_S):
+            supply.awaited.pop(LastGasp)
+            supply.lateness_p99_s = max(supply.lateness_p99_s, _STATELESS_SILENCE_S)
+        if last_gasp.done() and (said := last_gasp.result()):
+            supply.lateness_p99_s = max(supply.lateness_p99_s, said.report.lateness_p99_s)
+        supply.gone.set_result(None)
+        supply.gone = asyncio.Future()
+
+        await self._sandbox.kill(name)
+        await self._insist(death, "its process did not end")
+        self._sandbox.hang_up(name)
+        host.terminate()  # Mininet's shell, if it had one
+
+    async def _start(self, supply: _Supply) -> None:
+        host, name = supply.host, supply.host.name
+        ready = supply.awaited[Ready] = asyncio.Future[Ready]()
+        async with self._spawning:  # each holds two more descriptors meanwhile
+            await self._sandbox.spawn(name, host.node_setup, self._sandbox.log_of(name))
+        await self._insist(ready, "it was not up")
+        host.pid = ready.result().pid
+        self._sandbox.send(name, Order.GO)
+        self.off.remove(name)
+        self._switched(name)
+        supply.back.set_result(True)
+
+    async def _insist(self, answer: asyncio.Future[Any], otherwise: str) -> None:
+        if not await self._comes(answer, _SILENCE_S):
+            raise MeternetError(f"{otherwise} within {_SILENCE_S} s")
+
+    async def _comes(self, answer: asyncio.Future[Any], silence_s: float) -> bool:
+        left_s = silence_s
+        while not answer.done() and left_s > 0:
+            await asyncio.wait([answer], timeout=left_s)
+            left_s = self._heard_at + silence_s - time.monotonic()
+        return answer.done()
+
+
+def _give_state(host: SandboxHost) -> None:
+    if isinstance(config := host.node_setup.config, MeterConfig):
+        config = replace(config, state=STATE_FOLDER / host.name, stores_at_power_loss=True)
+        host.node_setup = replace(host.node_setup, config=config)
+
+
+def _resolve(future: asyncio.Future[Any], result: object) -> None:
+    if not future.done():
+        future.set_result(result)

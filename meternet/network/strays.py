@@ -1,0 +1,35 @@
+"""Ends the processes that a node has started, however far they have strayed from it."""
+
+import contextlib
+import os
+import signal
+from collections.abc import Collection
+from pathlib import Path
+
+# A command that makes a network namespace of its own still has the node's host name.
+_KINDS = ("net", "uts")
+_FORK_SERVER = 1
+
+
+def kill_around(pid: int, spared: Collection[int] = ()) -> None:
+    """Kill every other process in this one's namespaces. Call it only from inside a run.
+
+    `spared` are known to be elsewhere, and need no look.
+    """
+    own = _namespaces(pid) - _namespaces(_FORK_SERVER)  # a new node has yet to leave those
+    seen = {pid, *spared}
+    while own:
+        fresh = {int(entry.name) for entry in Path("/proc").glob("[0-9]*")} - seen
+        seen |= fresh
+        if not (strays := [other for other in fresh if own & _namespaces(other)]):
+            return
+        for stray in strays:  # and look again, since one may just have forked
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(stray, signal.SIGKILL)
+
+
+def _namespaces(pid: int) -> set[Path]:
+    try:
+        return {Path(f"/proc/{pid}/ns/{kind}").readlink() for kind in _KINDS}
+    except OSError:  # it has ended
+        return set()
