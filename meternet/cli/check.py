@@ -2,9 +2,12 @@
 
 import sys
 
+from rich.console import Console
+
 from meternet.cli.console import console, plural, printable
 from meternet.errors import BadInput
 from meternet.spec.load import Plan, load_any
+from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.step_plan import every_step
 
 
@@ -22,4 +25,10 @@ def check_files(files: list[str]) -> int:
         if isinstance(loaded, Plan):
             counts.append(plural(len(list(every_step(loaded.steps))), "step"))
         console().print(printable(f"{file}: ok ({', '.join(counts)})"))
+        print_cautions(console(), network)
     return status
+
+
+def print_cautions(terminal: Console, network: NetworkPlan) -> None:
+    for caution in network.cautions:
+        terminal.print(printable(f"Caution: {caution}"), style="yellow")

@@ -1,6 +1,7 @@
 """The tables and the verdict that end a run."""
 
 from pathlib import Path
+from textwrap import fill
 
 from rich import box
 from rich.console import Console
@@ -9,30 +10,40 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from meternet.cli.console import plural, printable
-from meternet.results.records import (
-    NODE_LATENESS_LIMIT_S,
-    STALL_LIMIT_S,
-    Fidelity,
-    PushTotals,
-    RunResult,
-)
+from meternet.results.events import in_words
+from meternet.results.fidelity import Fidelity
+from meternet.results.records import PushTotals, RunResult
+from meternet.spec.units import DURATION
+
+_NAMES_SHOWN = 10
+_MISHAPS = ("duplicated", "reordered", "corrupted", "missed")
 
 
 def print_closing(console: Console, run: RunResult, folder: Path) -> None:
-    for table in (_steps(run), _links(run)):
+    for table in (_steps(run), _links(run), _mishaps(run)):
         if table.row_count:
             console.print()
             console.print(table, soft_wrap=False)
     console.print()
     failures = [f"{step.name}: {unmet}" for step in run.steps for unmet in step.unmet]
-    for failure in (*run.problems, *failures):
+    for failure in (*run.problems, *failures, *run.unmet):
         console.print(printable(failure), style="red")
     if run.steps_not_run:
         console.print(printable(f"Not run: {', '.join(run.steps_not_run)}"))
+    unreached = [result.event.spec for result in run.events if not result.reached]
+    for event in unreached[:_NAMES_SHOWN]:
+        line = f"Not reached: at {DURATION.format(event.at_s)}, {in_words(event)}"
+        console.print(printable(line), style="yellow")
+    if more := unreached[_NAMES_SHOWN:]:
+        console.print(f"Not reached: {len(more):,} more, listed in summary.json", style="yellow")
+    if run.unpowered:
+        others = len(run.unpowered[_NAMES_SHOWN:])
+        names = ", ".join(run.unpowered[:_NAMES_SHOWN])
+        console.print(f"Off at the end: {names}" + (f" and {others:,} more" if others else ""))
     if run.pushes:
         console.print(_pushes(run.pushes))
     if run.fidelity:
-        console.print(_fidelity(run.fidelity))
+        console.print(_fidelity(run.fidelity, console.width if console.is_terminal else None))
     verdict = "INTERRUPTED" if run.interrupted else "PASSED" if run.passed else "FAILED"
     console.print(
         Text.assemble(
@@ -70,10 +81,23 @@ def _steps(run: RunResult) -> Table:
 
 
 def _links(run: RunResult) -> Table:
-    table = _table("link", "packets", "bytes", "dropped", "")
+    on_air = any(link.airtime_s for link in run.links.values())
+    table = _table("link", "packets", "bytes", "dropped", "", *(["airtime"] if on_air else []))
     for name, link in run.links.items():
         share = f"{link.dropped / link.packets:.1%}" if link.packets else ""
-        table.add_row(name, f"{link.packets:,}", f"{link.bytes:,}", f"{link.dropped:,}", share)
+        airtime = [f"{link.airtime_s:,.2f} s"] if link.airtime_s else []
+        counts = (f"{count:,}" for count in (link.packets, link.bytes, link.dropped))
+        table.add_row(name, *counts, share, *airtime)
+    return table
+
+
+def _mishaps(run: RunResult) -> Table:
+    """A table of their own, since one for all would not fit 80 columns."""
+    seen = [key for key in _MISHAPS if any(getattr(link, key) for link in run.links.values())]
+    table = _table("link", *seen)
+    for name, link in run.links.items():
+        if any(counts := [getattr(link, key) for key in seen]):
+            table.add_row(name, *(f"{count:,}" for count in counts))
     return table
 
 
@@ -87,20 +111,13 @@ def _pushes(pushes: PushTotals) -> Text:
     return Text(f"{line}.", "yellow" if short else "")
 
 
-def _fidelity(fidelity: Fidelity) -> Text:
-    lateness = f"99% of packets were at most {fidelity.lateness_p99_s * 1000:.1f} ms late"
-    if fidelity.ok:
-        return Text(f"The machine kept up: {lateness}.")
-    if fidelity.lateness_max_s > STALL_LIMIT_S:
-        lateness += f", but the worst was {fidelity.lateness_max_s * 1000:.0f} ms"
-    if fidelity.node_lateness_p99_s > NODE_LATENESS_LIMIT_S:
-        lateness += (
-            f", and work on the steps fell {fidelity.node_lateness_p99_s * 1000:.0f} ms behind"
-        )
-    if fidelity.overflowed_packets:
-        lateness += f", and the kernel dropped {plural(fidelity.overflowed_packets, 'packet')}"
-    return Text(
-        f"The machine did not keep up: {lateness}. The figures may be distorted; "
-        "use fewer nodes, a lower concurrency, lower rates or a quieter machine.",
-        "yellow",
-    )
+def _fidelity(fidelity: Fidelity, width: int | None = None) -> Text:
+    """Without a `width`, each cause stays on one line, to be searched for in a log."""
+    late_ms = fidelity.lateness_p99_s * 1000
+    text = Text(f"The machine kept up: 99% of packets were at most {late_ms:.1f} ms late.")
+    if not fidelity.ok:
+        text = Text("The machine did not keep up, so the figures may be distorted:", "yellow")
+    for cause in map(printable, (*fidelity.warnings, *fidelity.unmeasured)):
+        lines = fill(f"- {cause}", width, subsequent_indent="  ") if width else f"- {cause}"
+        text.append(f"\n{lines}", "yellow")
+    return text

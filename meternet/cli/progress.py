@@ -8,9 +8,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from meternet.cli.console import plural, printable
 from meternet.network.sandbox import Death
+from meternet.results.events import in_words
 from meternet.results.records import OperationResult, StepResult
 from meternet.run.observer import Observer
+from meternet.spec.event_plan import PlannedEvent
 from meternet.spec.step_plan import PlannedStep
+from meternet.spec.units import DURATION
 
 _LOG_INTERVAL_S = 10
 _FAILURES_SHOWN = 10
@@ -40,6 +43,11 @@ class Display(Observer):
         if self._bars and not self._steps:
             self._bars.stop()
             self._bars = None
+
+    def event_began(self, event: PlannedEvent) -> None:
+        _say(
+            self._console, f"At {DURATION.format(event.spec.at_s)}, {in_words(event.spec)}", "cyan"
+        )
 
     def died(self, death: Death) -> None:
         _say(self._console, str(death), "bold red")

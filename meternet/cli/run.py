@@ -5,6 +5,7 @@ import signal
 import time
 from pathlib import Path
 
+from meternet.cli.check import print_cautions
 from meternet.cli.closing import print_closing
 from meternet.cli.console import console
 from meternet.cli.progress import Display
@@ -18,6 +19,7 @@ def run_scenario(scenario: str, out: Path | None, seed: int | None, settings: li
     began_at = time.monotonic()
     plan = load_scenario(scenario, settings, seed)
     terminal = console()
+    print_cautions(terminal, plan.network)
     run = Run(plan, out, Display(terminal), began_at)
     try:
         result = asyncio.run(_until_signalled(run))

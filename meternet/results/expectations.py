@@ -1,10 +1,11 @@
-"""Holds a step's operations against what the scenario expects of them."""
+"""Holds a step's operations, and the run as a whole, against what the scenario expects."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from meternet.results.fidelity import Fidelity
 from meternet.results.records import Latency, OperationResult
-from meternet.spec.scenario import Expect
+from meternet.spec.scenario import Expect, RunExpect
 from meternet.spec.units import DURATION, SHARE, describe
 
 
@@ -34,6 +35,17 @@ def unmet(expect: Expect, operations: Sequence[OperationResult]) -> Iterator[str
     if (text := expect.stdout) is not None:
         wrong = [o for o in succeeded if not o.output or text not in o.output.stdout]
         yield from _mismatch(f"stdout: expected it to hold {describe(text)}", wrong, succeeded)
+
+
+def unmet_by_run(expect: RunExpect, fidelity: Fidelity | None) -> Iterator[str]:
+    if expect.fidelity != "ok":
+        return
+    if fidelity is None:
+        yield "fidelity: expected ok, but the link engine gave no figures"
+    elif not fidelity.ok:
+        yield "fidelity: expected ok, but the machine did not keep up"
+    elif fidelity.unmeasured:
+        yield "fidelity: expected ok, but not all of it could be measured"
 
 
 def _mismatch(

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from meternet.network.messages import CommandOutput, LinkTotals
+from meternet.results.fidelity import LATENESS_LIMIT_S as LATENESS_LIMIT_S
+from meternet.results.fidelity import NODE_LATENESS_LIMIT_S as NODE_LATENESS_LIMIT_S
+from meternet.results.fidelity import STALL_LIMIT_S as STALL_LIMIT_S
+from meternet.results.fidelity import Fidelity as Fidelity
+from meternet.spec.event_plan import PlannedEvent
 from nodes.messages import Inventory, Table
-
-LATENESS_LIMIT_S = 0.010
-STALL_LIMIT_S = 0.200
-NODE_LATENESS_LIMIT_S = 0.050
 
 
 @dataclass(frozen=True)
@@ -79,22 +80,11 @@ class StepResult:
 
 
 @dataclass(frozen=True)
-class Fidelity:
-    """Whether the machine kept up: the engine with the packets, and the rest with the steps."""
+class EventResult:
+    """It was `reached` if the steps lasted until its time."""
 
-    lateness_p99_s: float
-    lateness_max_s: float
-    overflowed_packets: int
-    node_lateness_p99_s: float
-
-    @property
-    def ok(self) -> bool:
-        return (
-            self.lateness_p99_s <= LATENESS_LIMIT_S
-            and self.lateness_max_s <= STALL_LIMIT_S
-            and self.node_lateness_p99_s <= NODE_LATENESS_LIMIT_S
-            and not self.overflowed_packets
-        )
+    event: PlannedEvent
+    reached: bool
 
 
 @dataclass(frozen=True)
@@ -121,6 +111,7 @@ class RunResult:
     """`problems` are failures of the run itself, such as a node that died.
 
     `startup_s` is None if the network never came up, and `fidelity` if the engine did not last.
+    `unmet` says which expectations of the run as a whole did not hold.
     """
 
     seed: int
@@ -134,8 +125,12 @@ class RunResult:
     problems: tuple[str, ...]
     interrupted: bool
     pushes: PushTotals | None = None
+    events: tuple[EventResult, ...] = ()
+    unmet: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    unpowered: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
         whole = not (self.problems or self.interrupted or self.steps_not_run)
-        return whole and all(step.passed for step in self.steps)
+        return whole and not self.unmet and all(step.passed for step in self.steps)

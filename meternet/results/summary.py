@@ -1,9 +1,13 @@
 """The content of `summary.json`."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
-from meternet.results.records import Fidelity, RunResult, StepResult
+from meternet.network.messages import LinkTotals
+from meternet.results.events import in_words
+from meternet.results.fidelity import CpuWait, Fidelity
+from meternet.results.records import EventResult, RunResult, StepResult
 
 FORMAT = 1
 """The version of a run folder's layout, and of every file in it."""
@@ -15,12 +19,16 @@ def summarise(run: RunResult) -> dict[str, Any]:
         "passed": run.passed,
         "interrupted": run.interrupted,
         "problems": run.problems,
+        "unmet": run.unmet,
+        "cautions": run.cautions,
         "seed": run.seed,
         "startup_s": _rounded(run.startup_s),
         "duration_s": _rounded(run.duration_s),
         "steps": [_step(step) for step in run.steps],
         "steps_not_run": run.steps_not_run,
-        "links": {name: asdict(totals) for name, totals in run.links.items()},
+        "events": [_event(event) for event in run.events],
+        "unpowered": run.unpowered,
+        "links": {name: _link(totals) for name, totals in run.links.items()},
         "pushes": run.pushes and asdict(run.pushes),
         "fidelity": _fidelity(run.fidelity),
     }
@@ -53,6 +61,23 @@ def _step(step: StepResult) -> dict[str, Any]:
     return entry
 
 
+def _event(result: EventResult) -> dict[str, Any]:
+    event = result.event.spec
+    return {
+        "kind": event.kind,
+        "link": event.link,
+        "nodes": event.node or (),
+        "what": in_words(event),
+        "at_s": _rounded(event.at_s),
+        "ends_s": None if math.isinf(event.ends_s) else _rounded(event.ends_s),
+        "reached": result.reached,
+    }
+
+
+def _link(totals: LinkTotals) -> dict[str, Any]:
+    return asdict(totals) | {"airtime_s": _rounded(totals.airtime_s)}
+
+
 def _fidelity(fidelity: Fidelity | None) -> dict[str, Any]:
     return {
         "ok": bool(fidelity and fidelity.ok),
@@ -60,7 +85,18 @@ def _fidelity(fidelity: Fidelity | None) -> dict[str, Any]:
         "lateness_max_ms": fidelity and round(fidelity.lateness_max_s * 1000, 3),
         "node_lateness_p99_ms": fidelity and round(fidelity.node_lateness_p99_s * 1000, 3),
         "overflowed_packets": fidelity and fidelity.overflowed_packets,
+        "node_cpu_wait": fidelity and _cpu_wait(fidelity.node_wait),
+        "hes_cpu_wait": fidelity and _cpu_wait(fidelity.hes_wait),
+        "command_cpu_wait": fidelity and _cpu_wait(fidelity.command_wait),
+        "warnings": fidelity.warnings if fidelity else ("The link engine gave no figures.",),
+        "unmeasured": fidelity.unmeasured if fidelity else (),
     }
+
+
+def _cpu_wait(wait: CpuWait | None) -> dict[str, Any] | None:
+    if wait is None:
+        return None
+    return asdict(wait) | {"waited_s": _rounded(wait.waited_s), "during_s": _rounded(wait.during_s)}
 
 
 def _rounded(seconds: float | None) -> float | None:

@@ -2,6 +2,7 @@
 
 from meternet.network.sandbox import Death
 from meternet.results.records import OperationResult, StepResult
+from meternet.spec.event_plan import PlannedEvent
 from meternet.spec.step_plan import PlannedStep
 
 
@@ -22,5 +23,7 @@ class Observer:
     def operation_finished(self, operation: OperationResult) -> None: ...
 
     def step_finished(self, step: StepResult) -> None: ...
+
+    def event_began(self, event: PlannedEvent) -> None: ...
 
     def died(self, death: Death) -> None: ...

@@ -6,11 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from meternet.errors import MachineLacks
-from meternet.network.lateness import Lateness
 from meternet.network.net import Network, News
 from meternet.network.sandbox import Death
+from meternet.results.expectations import unmet_by_run
 from meternet.results.folder import RunFolder
-from meternet.results.records import Fidelity, NodeResult, RunResult
+from meternet.results.records import NodeResult, RunResult
+from meternet.run.events import EventLog
+from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.pushes import PushCount
 from meternet.run.steps import Steps
@@ -29,12 +31,13 @@ class Run:
         self.result: RunResult | None = None  # set even if the folder could not take it
         self._plan, self._out, self._observer, self._began_at = plan, out, observer, began_at
         self._work: asyncio.Task[None] | None = None
-        self._steps = Steps(plan.steps, observer)
+        self._watch = FidelityWatch(plan)
+        self._steps = Steps(plan.steps, observer, self._watch)
+        self._events = EventLog(plan.schedule.events, observer)
         self._problems: list[str] = []
         self._interrupted = False
         self._startup_s: float | None = None
         self._origin = began_at  # until the first step starts
-        self._lateness = Lateness()
         self._pushes = PushCount(plan.network)
 
     async def carry_out(self) -> RunResult:
@@ -86,7 +89,7 @@ class Run:
         self._startup_s = time.monotonic() - self._began_at
         self._observer.network_started(len(network), self._startup_s)
         self._origin = network.origin
-        with self._lateness.watching():
+        with self._watch.commands(network), self._events.following(network.origin):
             await self._steps.take_all(network, folder)
 
     def _hear(self, news: News) -> None:
@@ -118,21 +121,14 @@ class Run:
     async def _collect(self, network: Network) -> RunResult:
         totals = await network.stop_engine()
         overflowed = network.overflowed_packets()
+        unpowered = set(network.unpowered)
         reports = await network.reports()
+        unpowered = (unpowered | network.unpowered) - reports.keys()
         inventories = {name: report.inventory for name, report in reports.items()}
-        fidelity = None
-        if totals:
-            fidelity = Fidelity(
-                lateness_p99_s=totals.lateness_p99_s,
-                lateness_max_s=totals.lateness_max_s,
-                overflowed_packets=overflowed,
-                node_lateness_p99_s=max(
-                    [self._lateness.percentile_s(99), *(r.lateness_p99_s for r in reports.values())]
-                ),
-            )
+        fidelity = self._watch.verdict(totals, overflowed, reports) if totals else None
         nodes = self._plan.network.nodes
         if self._startup_s is not None and not self._problems:
-            silent = [name for name in nodes if name not in inventories]
+            silent = [name for name in nodes if name not in inventories and name not in unpowered]
             silent += [] if totals else ["the link engine"]
             self._problems += [f"{name} did not answer at the end" for name in silent]
         return RunResult(
@@ -150,4 +146,8 @@ class Run:
             problems=tuple(self._problems),
             interrupted=self._interrupted,
             pushes=self._pushes.totals(),
+            events=self._events.results,
+            unmet=tuple(unmet_by_run(self._plan.scenario.expect, fidelity)),
+            cautions=self._plan.network.cautions,
+            unpowered=tuple(name for name in nodes if name in unpowered),
         )

@@ -9,6 +9,8 @@ from meternet.network.net import Network
 from meternet.results.folder import RunFolder
 from meternet.results.records import StepResult
 from meternet.run import commands, jobs
+from meternet.run.cpu_waits import StepWaits
+from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.tally import Tally
 from meternet.spec.step_plan import Execute, Parallel, PlannedStep, Wait, every_step
@@ -18,10 +20,12 @@ from nodes.messages import Outcome, Progress
 class Steps:
     """Whoever cancels `take_all` first sets `stopped_by`, which unfinished targets then give."""
 
-    def __init__(self, steps: Sequence[PlannedStep], observer: Observer) -> None:
+    def __init__(
+        self, steps: Sequence[PlannedStep], observer: Observer, watch: FidelityWatch
+    ) -> None:
         self.stopped_by = ""
         self.duration_s = 0.0
-        self._steps, self._observer = steps, observer
+        self._steps, self._observer, self._watch = steps, observer, watch
         self._under_way: dict[int, Tally] = {}
         self._results: dict[int, StepResult] = {}
 
@@ -47,19 +51,13 @@ class Steps:
 
     async def _take(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
         self._observer.step_started(step)
-        tally = Tally(step, network.origin, self._observer.of_step(step))
+        waits = StepWaits(step, network)
+        tally = Tally(step, network.origin, self._observer.of_step(step), waits)
         self._under_way[step.number] = tally
         cut_short_by = ""
         try:
-            match step.operation:
-                case Wait(duration_s):
-                    await asyncio.sleep(duration_s)
-                case Execute() as command:
-                    await commands.carry_out(command, network, tally)
-                case Parallel():
-                    await self._take_together(step, network, folder)
-                case operation:
-                    await jobs.carry_out(operation, network, tally)
+            with self._watch.step(step, waits):
+                await self._carry_out(tally, network, folder)
         except BaseException as error:
             cut_short_by = self.stopped_by or repr(error)
             folder.free_reserve()
@@ -74,6 +72,17 @@ class Steps:
             self._observer.step_finished(result)
             folder.add(result)
             folder.add_profiles(step.number, result)
+
+    async def _carry_out(self, tally: Tally, network: Network, folder: RunFolder) -> None:
+        match tally.step.operation:
+            case Wait(duration_s):
+                await asyncio.sleep(duration_s)
+            case Execute() as command:
+                await commands.carry_out(command, network, tally)
+            case Parallel():
+                await self._take_together(tally.step, network, folder)
+            case operation:
+                await jobs.carry_out(operation, network, tally)
 
     async def _take_together(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
         waiting = iter(step.children)

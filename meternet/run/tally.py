@@ -6,6 +6,7 @@ import time
 from meternet.network.messages import CommandOutput
 from meternet.results.expectations import unmet
 from meternet.results.records import OperationResult, StepResult
+from meternet.run.cpu_waits import StepWaits
 from meternet.run.observer import Observer
 from meternet.spec.step_plan import PlannedStep
 from nodes.messages import Outcome, Progress
@@ -14,19 +15,25 @@ from nodes.messages import Outcome, Progress
 class Tally:
     """Times in its results count from `origin`, a reading of the monotonic clock."""
 
-    def __init__(self, step: PlannedStep, origin: float, observer: Observer) -> None:
+    def __init__(
+        self, step: PlannedStep, origin: float, observer: Observer, waits: StepWaits | None = None
+    ) -> None:
         self.step = step
         self.complete = asyncio.Event()
-        self._origin, self._observer = origin, observer
+        self._origin, self._observer, self._waits = origin, observer, waits
         self._started_at = time.monotonic()
         self._under_way: dict[str, Progress] = {}
         self._finished: dict[str, OperationResult] = {}
 
     def progress(self, progress: Progress) -> None:
+        if self._waits and progress.target not in self._under_way:
+            self._waits.begin(progress.target, progress.started_at)
         self._under_way[progress.target] = progress
         self._observer.progressed(progress.target, progress.done)
 
     def finish(self, outcome: Outcome, output: CommandOutput | None = None) -> None:
+        if self._waits:
+            self._waits.end(outcome.target, outcome.finished_at)
         self._finished[outcome.target] = operation = OperationResult(
             target=outcome.target,
             started_s=outcome.started_at - self._origin,

@@ -20,7 +20,7 @@ from meternet.spec.actions import (
     Write,
 )
 from meternet.spec.events import MAX_EVENTS, Event
-from meternet.spec.model import FormatVersion, Model, Names
+from meternet.spec.model import FormatVersion, Model, Names, choice
 from meternet.spec.topology import MAX_NODES, Topology
 from meternet.spec.units import DURATION, Duration, Share, TimeLimit, describe
 
@@ -131,12 +131,19 @@ class Step(Model):
         return next(action for action in ACTIONS if getattr(self, action) is not None)
 
 
+class RunExpect(Model):
+    """What is expected of the run as a whole. With `any`, poor fidelity is only a warning."""
+
+    fidelity: Annotated[str, choice("ok", "any")] = "any"
+
+
 class Scenario(Model):
-    unsupported: ClassVar = frozenset({"expect", "capture"})
+    unsupported: ClassVar = frozenset({"capture"})
 
     version: FormatVersion = 1
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     topology: Topology
+    expect: RunExpect = Field({}, validate_default=True)
     steps: Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS)]
     events: Annotated[tuple[Event, ...], Field(max_length=MAX_EVENTS)] = ()
 

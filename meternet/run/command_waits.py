@@ -1,0 +1,93 @@
+"""How long the commands that nodes run wait for a CPU, background ones and their children too.
+
+The run's own /proc lists them all. A count goes with its thread, so a thread of our own looks
+several times a second, and misses only what happens after its last look.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from meternet.results.fidelity import CpuWait
+from meternet.run.schedstat import read_short, waited_s
+
+_INTERVAL_S = 0.1
+_CPU_SHARE = 0.02  # among thousands of processes, looks get rarer and not dearer
+_TICKS_PER_S = os.sysconf("SC_CLK_TCK")
+
+
+@dataclass(frozen=True)
+class _Stat:
+    name: str
+    parent: int
+    session: int
+    born_s: float
+
+    @classmethod
+    def read(cls, task: str, proc: int) -> "_Stat | None":
+        head, _, tail = read_short(f"{task}/stat", proc).rpartition(b") ")
+        if not head:
+            return None
+        fields = tail.split()  # from the third of proc_pid_stat(5)
+        name = head.partition(b"(")[2].decode(errors="replace")
+        return cls(name, int(fields[1]), int(fields[3]), int(fields[19]) / _TICKS_PER_S)
+
+    @property
+    def is_testbed(self) -> bool:
+        """Process 1 or a fork of it. Every command begins a session inside the run."""
+        return self.parent <= 1 and self.session == 0
+
+
+class CommandWaits:
+    """Watches until `stop`. `pid` is any process of the run; raises OSError if that is hidden."""
+
+    def __init__(self, pid: int) -> None:
+        self._proc = os.open(f"/proc/{pid}/root/proc", os.O_RDONLY | os.O_DIRECTORY)
+        self._worst: CpuWait | None = None
+        self._testbed: set[str] = set()
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> CpuWait | None:
+        """The worst wait of any thread, against that thread's life."""
+        self._stopped.set()
+        self._thread.join()
+        os.close(self._proc)
+        return self._worst
+
+    def _watch(self) -> None:
+        pause_s, last = _INTERVAL_S, False
+        while not last:
+            last = self._stopped.wait(pause_s)
+            spent_s, known = time.thread_time(), bool(self._testbed)
+            self._worst = CpuWait.worst([self._worst, *self._look()])
+            if known:  # the first look also has to sort out every node
+                pause_s = max(_INTERVAL_S, (time.thread_time() - spent_s) / _CPU_SHARE)
+
+    def _look(self) -> Iterator[CpuWait]:
+        processes = set(filter(str.isdecimal, self._list(".")))
+        self._testbed &= processes
+        for pid in processes - self._testbed:
+            if (stat := _Stat.read(pid, self._proc)) and stat.is_testbed:
+                self._testbed.add(pid)
+            elif stat:
+                yield from self._threads(pid, stat.name)
+
+    def _threads(self, pid: str, name: str) -> Iterator[CpuWait]:
+        for thread in self._list(f"{pid}/task"):
+            task = f"{pid}/task/{thread}"
+            if (wait_s := waited_s(task, self._proc)) and (stat := _Stat.read(task, self._proc)):
+                yield CpuWait(name, wait_s, time.clock_gettime(time.CLOCK_BOOTTIME) - stat.born_s)
+
+    def _list(self, path: str) -> list[str]:
+        try:
+            folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY, dir_fd=self._proc)
+            try:
+                return os.listdir(folder)  # noqa: PTH208 (a Path cannot be a descriptor)
+            finally:
+                os.close(folder)
+        except OSError:  # it has ended
+            return []
