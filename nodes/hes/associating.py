@@ -3,7 +3,7 @@
 import logging
 
 from nodes.hes.contact import Contact
-from nodes.hes.errors import Failure, Overtaken, refused
+from nodes.hes.errors import Dissociated, Failure, Overtaken, refused
 from nodes.hes.line import Line
 from nodes.hes.referencing import ByLogicalName, ByShortName
 from nodes.hes.settings import Settings
@@ -11,6 +11,7 @@ from nodes.messages import Target
 from nodes.meter import defaults
 from protocols.dlms.classes import DATA
 from protocols.dlms.client import Client, Credentials, HlsGmac, Lls
+from protocols.dlms.codes import ServiceError
 from protocols.dlms.errors import AssociationRefusal, CounterRefusal, Refusal
 from protocols.dlms.interface import Instance
 from protocols.dlms.security import MAX_COUNTER
@@ -42,6 +43,8 @@ async def associate(
         try:
             await line.drive("the association request", settings.client, association.associate())
         except Refusal as refusal:
+            if line.answers > 1:
+                _check_still_known("the authentication", refusal, target)
             lowest = refusal.lowest_acceptable if isinstance(refusal, CounterRefusal) else None
             may_be_stale = ciphered and isinstance(refusal, AssociationRefusal | CounterRefusal)
             if may_be_stale and lowest is None:
@@ -55,6 +58,12 @@ async def associate(
         else:
             return association
     raise Overtaken
+
+
+def _check_still_known(what: str, refusal: Refusal, target: Target) -> None:
+    """Over UDP no connection ends, so only this shows that the meter has restarted meanwhile."""
+    if target.transport == "udp" and refusal.says(ServiceError.OPERATION_NOT_POSSIBLE):
+        raise Dissociated(what, refusal) from None
 
 
 def _association(target: Target, settings: Settings, credentials: Credentials) -> ByLogicalName:
@@ -89,6 +98,7 @@ async def _lowest_acceptable(line: Line, target: Target, settings: Settings) -> 
         try:
             last = (await line.drive(what, client, public.get(counter.attribute("value")))).value
         except Refusal as refusal:
+            _check_still_known(what, refusal, target)
             log.info("%s: %s", target.name, refused(what, refusal))
         await line.drive(what, client, public.client.release())
     except Refusal as refusal:
