@@ -142,7 +142,7 @@ class Network(Mininet):
         return await asyncio.shield(answer)
 
     async def reports(self) -> dict[str, NodeReport]:
-        """What each node says of itself. One that is dead or does not answer is left out."""
+        """What each node says of itself. One that is dead, off or does not answer is left out."""
         return self.power.with_past_lives(await self._ask(self.plan.nodes))
 
     async def stop_engine(self) -> EngineTotals | None:

@@ -42,7 +42,6 @@ class _Supply:
     gone: asyncio.Future[None] = field(default_factory=asyncio.Future)
     back: asyncio.Future[bool] = field(default_factory=asyncio.Future)
     awaited: dict[type, asyncio.Future[Any]] = field(default_factory=dict)
-    lateness_p99_s: float = 0.0  # the worst of the lives that have ended
 
     @property
     def has_state(self) -> bool:
@@ -50,7 +49,8 @@ class _Supply:
 
 
 class Power:
-    """`off` holds the nodes that are without power or still starting.
+    """`off` holds the nodes that are without power or still starting. `last_reports` has what each
+    said when it last lost power, with the lateness of its worst life until then.
 
     `switched` is told a node's name when it goes off and when it is up again. `died` is told of
     one that does not survive the change.
@@ -65,6 +65,7 @@ class Power:
         died: Callable[[Death], None],
     ) -> None:
         self.off: set[str] = set()
+        self.last_reports: dict[str, NodeReport] = {}
         self._sandbox, self._switched, self._died = sandbox, switched, died
         self._origin = self._heard_at = 0.0
         self._ended: asyncio.Future[None] = asyncio.Future()
@@ -115,10 +116,10 @@ class Power:
         return asyncio.shield(supply.gone) if supply else asyncio.Future()
 
     def with_past_lives(self, reports: Mapping[str, NodeReport]) -> dict[str, NodeReport]:
-        """Each node's lateness is that of its worst life. One that is off has no inventory."""
-        whole = {name: NodeReport(Inventory(address=""), 0.0) for name in self.off} | dict(reports)
-        for name in whole.keys() & self._supplies:
-            worst_s = max(whole[name].lateness_p99_s, self._supplies[name].lateness_p99_s)
+        """The same reports, each with the lateness of the node's worst life."""
+        whole = dict(reports)
+        for name in whole.keys() & self.last_reports:
+            worst_s = max(whole[name].lateness_p99_s, self.last_reports[name].lateness_p99_s)
             whole[name] = replace(whole[name], lateness_p99_s=worst_s)
         return whole
 
@@ -180,9 +181,10 @@ class Power:
             await self._insist(last_gasp, "it did not store its state")
         elif not await self._comes(last_gasp, _STATELESS_SILENCE_S):
             supply.awaited.pop(LastGasp)
-            supply.lateness_p99_s = max(supply.lateness_p99_s, _STATELESS_SILENCE_S)
-        if last_gasp.done() and (said := last_gasp.result()):
-            supply.lateness_p99_s = max(supply.lateness_p99_s, said.report.lateness_p99_s)
+            stalled = NodeReport(Inventory(host.IP()), lateness_p99_s=_STATELESS_SILENCE_S)
+            last_gasp.set_result(LastGasp(stalled))
+        if said := last_gasp.result():
+            self.last_reports |= self.with_past_lives({name: said.report})
         supply.gone.set_result(None)
         supply.gone = asyncio.Future()
 
