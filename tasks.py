@@ -18,6 +18,10 @@ def _become_meternet(*arguments: str) -> None:
     os.execv(sys.executable, [sys.executable, "-P", "-m", "meternet", *arguments])
 
 
+def _flags(*options: tuple[str, str]) -> list[str]:
+    return [f"--{key}={value}" for key, value in options if value]
+
+
 def _call(*command: str) -> None:
     if status := subprocess.call(
         [Path(sys.executable).with_name(command[0]), *command[1:]], cwd=ROOT
@@ -39,14 +43,27 @@ def run(
     _: Context, scenario: str, out: str = "", seed: str = "", set: list[str] | None = None
 ) -> None:
     """Run a scenario."""
-    options = [("out", out), ("seed", seed), *(("set", setting) for setting in set or [])]
-    _become_meternet("run", *(f"--{key}={value}" for key, value in options if value), scenario)
+    settings = (("set", setting) for setting in set or [])
+    _become_meternet("run", *_flags(("out", out), ("seed", seed), *settings), scenario)
 
 
 @task
 def check(_: Context, file: str) -> None:
     """Validate a scenario or topology."""
     _become_meternet("check", file)
+
+
+@task(
+    auto_shortflags=False,
+    help={
+        "out": "Where results go. Default: a new folder under runs/.",
+        "seed": "Decides which packets are lost.",
+        "shaper": "engine or netem.",
+    },
+)
+def calibrate(_: Context, out: str = "", seed: str = "", shaper: str = "") -> None:
+    """Measure each impairment of a link on this machine, against its setting."""
+    _become_meternet("calibrate", *_flags(("out", out), ("seed", seed), ("shaper", shaper)))
 
 
 @task(help={"args": "More arguments for pytest, such as '-k units'."})

@@ -17,14 +17,24 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+_Out = Annotated[
+    str | None,
+    typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
+]
+
+
+def _folder_for_a_run(out: str | None) -> Path | None:
+    if sys.platform != "linux":
+        raise MachineLacks("a run needs Linux's network namespaces. Use a Linux VM, or WSL2.")
+    if out == "":
+        raise BadInput("--out is empty; name a folder, or leave it out")
+    return Path(out) if out else None
+
 
 @app.command()
 def run(
     scenario: Annotated[str, typer.Argument(help="A file, or the name of a shipped scenario.")],
-    out: Annotated[
-        str | None,
-        typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
-    ] = None,
+    out: _Out = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Use this in place of the file's seed.")
     ] = None,
@@ -38,13 +48,25 @@ def run(
     ] = None,
 ) -> None:
     """Run a scenario, and write its results."""
-    if sys.platform != "linux":
-        raise MachineLacks("a run needs Linux's network namespaces. Use a Linux VM, or WSL2.")
-    if out == "":
-        raise BadInput("--out is empty; name a folder, or leave it out")
+    folder = _folder_for_a_run(out)
     from meternet.cli.run import run_scenario
 
-    raise typer.Exit(run_scenario(scenario, Path(out) if out else None, seed, settings or []))
+    raise typer.Exit(run_scenario(scenario, folder, seed, settings or []))
+
+
+@app.command()
+def calibrate(
+    out: _Out = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides which packets are lost.")] = 0,
+    shaper: Annotated[str, typer.Option(metavar="NAME", help="engine or netem.")] = "engine",
+) -> None:
+    """Measure each impairment of a link on this machine, against its setting."""
+    folder = _folder_for_a_run(out)
+    if shaper not in ("engine", "netem"):
+        raise BadInput(f"--shaper cannot be {shaper!r}; use engine or netem")
+    from meternet.cli.calibrate import calibrate_links
+
+    raise typer.Exit(calibrate_links(folder, seed, shaper))
 
 
 @app.command()
