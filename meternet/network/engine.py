@@ -63,6 +63,10 @@ class Engine(Carrier):
     def advance(self, now: float) -> float:
         return self._fabric.advance(now)
 
+    def finish(self) -> None:
+        for link, airtime_s in self._fabric.airtime_s.items():
+            self.ledgers[link].totals.airtime_s = airtime_s
+
     def _read(self, device: _Device) -> None:
         ledger = self.ledgers[device.link]
         since = device.behind_since or self.ready_since
@@ -102,7 +106,6 @@ class Engine(Carrier):
     def _settled(self, parcel: _Read) -> None:
         ledger = self.ledgers[parcel.link]
         totals = ledger.totals
-        totals.airtime_s += parcel.airtime_s
         if not parcel.reached:
             ledger.settle(parcel.entry, next(iter(parcel.missed.values())).value, dropped=True)
             return

@@ -22,7 +22,6 @@ class Parcel:
     sender: str
     link: str
     packet: bytes
-    airtime_s: float = 0.0
     reached: dict[str, Luck] = field(default_factory=dict)
     missed: dict[str, Drop] = field(default_factory=dict)
     under_way: int = 0
@@ -78,6 +77,7 @@ class Fabric(Generic[P]):
         arrive: Callable[[P, str, bytes, float], bool],
         settled: Callable[[P], None],
     ) -> None:
+        self.airtime_s = {link.name: 0.0 for link in setup.links}
         self._names, self._next_hops = setup.names, setup.next_hops
         self._hand_over, self._settled = arrive, settled
         self._ports: defaultdict[str, dict[str, _Port]] = defaultdict(dict)
@@ -200,7 +200,7 @@ class Fabric(Generic[P]):
             )
             sendings = max(leg.lane.path.hops for leg in legs)
         medium.idle_at = now + sendings * airtime_s
-        parcel.airtime_s += sendings * airtime_s
+        self.airtime_s[parcel.link] += sendings * airtime_s
         for leg in legs:
             due = leg.lane.path.arrival(leg.luck, now, airtime_s)
             if isinstance(due, Drop):

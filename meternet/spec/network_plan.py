@@ -196,6 +196,11 @@ def _profile_problems(topology: Topology) -> Problems:
                 lineage(layer, topology.profiles)
             except ValueError as error:
                 yield (key, name, "profile"), f"profile: {error}"
+                continue
+            try:
+                resolve(layer, topology.profiles)
+            except ValueError as error:
+                yield (key, name), f"{name}: {error}"
 
 
 def _link_problems(
@@ -210,12 +215,7 @@ def _link_problems(
             except ValueError as error:
                 yield ("links", name, "between"), str(error)
         pairs += max(sizes)
-        try:
-            mtu = resolve(link, topology.profiles).mtu
-        except ValueError as error:
-            yield ("links", name), f"{name}: {error}"
-            continue
-        if topology.ip == "v6" and mtu < _IPV6_LEAST_MTU:
+        if topology.ip == "v6" and resolve(link, topology.profiles).mtu < _IPV6_LEAST_MTU:
             yield (
                 ("links", name, "mtu"),
                 f"IPv6 needs an mtu of at least {_IPV6_LEAST_MTU}; raise it, or set ip: v4",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from meternet.errors import suggest
 from meternet.spec import document
@@ -14,6 +14,8 @@ from meternet.spec.units import DURATION, SHARE
 WAYS = ("down", "up")
 _SHIPPED = Path(__file__).with_name("profiles.yaml")
 _OF_THE_WHOLE_LINK = ("mtu", "medium", "channel", "hops")
+
+P = TypeVar("P", bound=Profile)
 
 
 class ShippedProfile(Model):
@@ -51,7 +53,7 @@ def lineage(top: Profile, own: Mapping[str, Profile]) -> list[Profile]:
     return layers
 
 
-def resolve(link: Link, own: Mapping[str, Profile]) -> Link:
+def resolve(link: P, own: Mapping[str, Profile]) -> P:
     """The link with nothing left to its profile. Raises ValueError if its keys conflict."""
     layers = lineage(link, own)
     whole: dict[str, Any] = {}

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 from meternet.errors import BadInput, suggest
@@ -24,6 +25,7 @@ _COLUMNS = {
     "rate": ("rate_bps", RATE),
 }
 _HEADING = re.compile(r"([A-Za-z]+)[\s_]*[(\[]?([^\s()\[\]]*)[)\]]?")
+_WITH_EXPONENT = re.compile(r"[0-9]+(\.[0-9]*)?[eE][-+]?[0-9]{1,2}")
 _SPELT_OUT = {"percent": "%", "pct": "%"}
 
 
@@ -64,13 +66,14 @@ class _Column:
     def value(self, cell: str) -> float:
         if self.dimension is RATE and cell == UNLIMITED:
             return math.inf
+        if _WITH_EXPONENT.fullmatch(cell):  # as programs write very small and very large numbers
+            cell = f"{Decimal(cell):f}"
+        if self.dimension is RATE and re.fullmatch(r"[0.]+[A-Za-z/ ]*", cell):
+            raise ValueError("rate: must be more than 0; for an outage, write a loss of 100%")
         try:
-            value = self.dimension.parse(cell + self.unit if cell[-1] in "0123456789." else cell)
+            return self.dimension.parse(cell + self.unit if cell[-1] in "0123456789." else cell)
         except ValueError as error:
             raise ValueError(f"{self.name}: {error}") from None
-        if self.dimension is RATE and not value:
-            raise ValueError("rate: must be more than 0; for an outage, write a loss of 100%")
-        return value
 
 
 def read_trace(path: Path, named_at: str = "") -> Trace:

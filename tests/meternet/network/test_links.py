@@ -19,6 +19,10 @@ def python(node, code):
     return execute(node, [sys.executable, "-c", code])
 
 
+def counted(run, link="wire"):
+    return {key: value for key, value in run.summary["links"][link].items() if value}
+
+
 def round_trips_ms(step):
     return [float(ms) for ms in re.findall(r"time=([\d.]+) ms", step["stdout"])]
 
@@ -29,7 +33,7 @@ def test_ping_by_name_takes_twice_the_delay(meternet, ip):
     scenario = fleet(execute("hes", "ping -c 30 -i 0.05 meter-2"), field="delay: 50ms")
     (step,) = meternet.run(scenario, "--set", f"topology.ip={ip}").summary["steps"]
     assert {"v6": "(fd00::4)", "v4": "(198.18.0.4)"}[ip] in step["stdout"]
-    # benchmarks/link_accuracy.py holds the median to 104 ms too, which needs an idle machine.
+    # `meternet calibrate` holds the median to 104 ms too, which needs an idle machine.
     assert 100 <= min(round_trips_ms(step)) <= 104
     assert statistics.median(round_trips_ms(step)) < 125
 
@@ -46,7 +50,7 @@ def test_ping_loses_what_two_crossings_of_the_link_should(meternet):
 def test_a_rate_counts_ip_bytes(meternet):
     run = meternet.run(pair("rate: 80kbit", execute("a", "ping -c 5 -i 0.3 -s 952 b")))
     assert 200 <= min(round_trips_ms(run.summary["steps"][0])) < 230  # 1,000 bytes each way
-    assert run.summary["links"]["wire"] == {"packets": 10, "bytes": 10_000, "dropped": 0}
+    assert counted(run) == {"packets": 10, "bytes": 10_000, "airtime_s": 1}
 
 
 def test_a_burst_overflows_the_queue(meternet):
@@ -56,7 +60,7 @@ sock = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
 for _ in range(20): sock.sendto(bytes(952), ("fd00::2", 9))
 """
     run = meternet.run(pair("rate: 100bit, queue: 5", python("a", burst) + "\n  - wait: 1s"))
-    assert run.summary["links"]["wire"] == {"packets": 20, "bytes": 20_000, "dropped": 14}
+    assert counted(run) == {"packets": 20, "bytes": 20_000, "dropped": 14, "airtime_s": 80}
 
 
 @needs("ping")
