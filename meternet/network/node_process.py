@@ -10,9 +10,9 @@ from typing import Any
 from meternet.errors import MachineLacks
 from meternet.network import command, interfaces, isolation, strays
 from meternet.network.channel import Channel
-from meternet.network.last_gasp import LastGasp, PowerFails
 from meternet.network.lateness import Lateness
 from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Ready
+from meternet.network.power_messages import LastGasp, PowerFails, StandBy
 from nodes.ap.program import Router
 from nodes.hes.program import Hes
 from nodes.host import Host
@@ -41,12 +41,14 @@ def main(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
 
 async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     channel = await Channel.open(runner)
-    setup: NodeSetup = await channel.receive()
+    told: NodeSetup | StandBy = await channel.receive()
+    setup = told.setup if isinstance(told, StandBy) else told
     identity = setup.config.identity
     try:
         isolation.isolate_node(identity.name)
-        # Before it is on its links, where it would refuse connections for as long as this takes.
         program = PROGRAMS[type(setup.config)](setup.config)
+        if isinstance(told, StandBy) and await channel.receive() is None:
+            return
         await interfaces.attach(setup, plugs)
     except MachineLacks as error:
         channel.send(Failed(str(error)))

@@ -2,7 +2,8 @@
 
 A node is first taken off its links, which is the moment that its peers see. Then it stores what it
 keeps, as a meter does on the charge left in its capacitors, and is killed. Storing at each request
-would make its answers slower than those of its neighbours.
+would make its answers slower than those of its neighbours. Its next process gets ready while it is
+off, so that little is left to do when the power returns.
 """
 
 import asyncio
@@ -15,9 +16,9 @@ from typing import Any, NamedTuple
 
 from meternet.errors import MeternetError
 from meternet.network.isolation import STATE_FOLDER
-from meternet.network.last_gasp import LastGasp, PowerFails
 from meternet.network.messages import ENGINE, NodeReport, Order, Ready, Unplug, Unplugged
 from meternet.network.node import SandboxHost
+from meternet.network.power_messages import LastGasp, PowerFails, PowerReturns, StandBy
 from meternet.network.sandbox import SERVER, Death, Sandbox
 from meternet.spec.event_plan import Schedule
 from nodes.messages import Inventory, MeterConfig
@@ -51,6 +52,7 @@ class _Supply:
 class Power:
     """`off` holds the nodes that are without power or still starting. `last_reports` has what each
     said when it last lost power, with the lateness of its worst life until then.
+    `start_delays_s` has the longest that each took to be up, from the time that its power was due.
 
     `switched` is told a node's name when it goes off and when it is up again. `died` is told of
     one that does not survive the change.
@@ -66,6 +68,7 @@ class Power:
     ) -> None:
         self.off: set[str] = set()
         self.last_reports: dict[str, NodeReport] = {}
+        self.start_delays_s: dict[str, float] = {}
         self._sandbox, self._switched, self._died = sandbox, switched, died
         self._origin = self._heard_at = 0.0
         self._ended: asyncio.Future[None] = asyncio.Future()
@@ -147,12 +150,16 @@ class Power:
             for blackout, following in zip_longest(blackouts, blackouts[1:]):
                 if not await self._reach(blackout.from_s):
                     return
-                if name not in self.off:
+                if was_on := name not in self.off:
                     await self._cut(supply)
-                if math.isinf(blackout.until_s) or not await self._reach(blackout.until_s):
+                if math.isinf(blackout.until_s):
+                    return
+                if was_on:
+                    await self._stand_by(supply.host)
+                if not await self._reach(blackout.until_s):
                     return
                 if not following or time.monotonic() < self._origin + following.from_s:
-                    await self._start(supply)
+                    await self._start(supply, self._origin + blackout.until_s)
         except (MeternetError, OSError) as error:
             await self._sandbox.kill(name)
             self._died(Death(name, f"did not restart: {error}", self._sandbox.log_of(name)))
@@ -193,12 +200,18 @@ class Power:
         self._sandbox.hang_up(name)
         host.terminate()  # Mininet's shell, if it had one
 
-    async def _start(self, supply: _Supply) -> None:
+    async def _stand_by(self, host: SandboxHost) -> None:
+        async with self._spawning:  # each holds two more descriptors meanwhile
+            log = self._sandbox.log_of(host.name)
+            await self._sandbox.spawn(host.name, StandBy(host.node_setup), log)
+
+    async def _start(self, supply: _Supply, due_at: float) -> None:
         host, name = supply.host, supply.host.name
         ready = supply.awaited[Ready] = asyncio.Future[Ready]()
-        async with self._spawning:  # each holds two more descriptors meanwhile
-            await self._sandbox.spawn(name, host.node_setup, self._sandbox.log_of(name))
+        self._sandbox.send(name, PowerReturns())
         await self._insist(ready, "it was not up")
+        delay_s = time.monotonic() - due_at
+        self.start_delays_s[name] = max(delay_s, self.start_delays_s.get(name, 0.0))
         host.pid = ready.result().pid
         self._sandbox.send(name, Order.GO)
         self.off.remove(name)

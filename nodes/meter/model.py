@@ -101,7 +101,7 @@ class Model:
 
         self._add_users_objects(config)
         try:
-            self._power_up(config)
+            self._come_to_life(config)
         except BaseException:
             self.close()
             raise
@@ -138,6 +138,14 @@ class Model:
         """Log the failure, and store everything."""
         self.metering.power_down()
         self._store()
+
+    def power_up(self) -> None:
+        """A meter that was stored by `power_down` is restored without power, and waits for this."""
+        if image := self._image_transfer.activated_image:
+            self.boot_into(image)
+        else:
+            self.metering.power_up()
+            self.commit()
 
     def close(self) -> None:
         """Let go of the state folder. What has not been committed is lost, as in a kill."""
@@ -221,16 +229,15 @@ class Model:
         if config.extension:
             run_extension(config.extension, self)
 
-    def _power_up(self, config: MeterConfig) -> None:
+    def _come_to_life(self, config: MeterConfig) -> None:
         if not (self._state and self._state.restore(factory_settings(config))):
             # Not reported, which would make the two days of history now, and not at `Meter.start`.
             self._log(Event.POWER_UP)
-        elif image := self._image_transfer.activated_image:
-            self.boot_into(image)
-        else:
-            self.image_sha256 = self._state.image_sha256
-            self.metering.power_up()
-        self._store()
+            self._store()
+            return
+        self.image_sha256 = self._state.image_sha256
+        if self.metering.powered:
+            self.power_up()
 
     def _log(self, event: Event) -> None:
         self._event_code.value = int(event)

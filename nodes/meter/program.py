@@ -37,6 +37,8 @@ class Meter(Program):
         self._failure: BaseException | None = None
 
     async def start(self) -> None:
+        if not self.model.metering.powered:
+            self.model.power_up()
         # Left until the first command, the making of its history would count as that one's latency.
         self.model.metering.catch_up()
         self._port.number = self.port

@@ -43,7 +43,7 @@ class Metering:
         self.settled_s = self.timekeeper.host_at(self.timekeeper.clock_s - HISTORY_S)
         self.zone = zone or Zone()
         self.doubtful = False
-        self._powered = self._connected = True
+        self.powered = self._connected = True
         self.recorders: list[Recorder] = []
         self.listeners: list[Callable[[Event], None]] = []
         self._registers = Registers(load or Load("residential", ""), self.settled_s)
@@ -89,16 +89,16 @@ class Metering:
         """Until `power_up`, no energy flows and no row is captured. Only the clock runs on."""
         with self.changing():
             self.report(Event.POWER_DOWN)
-            self._powered = False
+            self.powered = False
             self.switch(self._connected)
 
     def power_up(self) -> None:
         with self.at(self.now()) as now:
-            if not self._powered:
+            if not self.powered:
                 for recorder in self.recorders:
                     recorder.covered_s = max(recorder.covered_s, math.floor(now.clock_s))
                 self.catch_up()
-                self._powered = True
+                self.powered = True
                 self.switch(self._connected)
             self.report(Event.POWER_UP, Status.RESTARTED)
 
@@ -178,7 +178,7 @@ class Metering:
                 "zone": self.zone,
                 "doubtful": self.doubtful,
                 "connected": self.connected,
-                "powered": self._powered,
+                "powered": self.powered,
                 "lifetime": self._registers.lifetime(now.host_s),
                 "zero": self._registers.zero,
                 "demand": (demand.due_s, demand.opening_mwh, demand.stepped_s, demand.peaks),
@@ -192,7 +192,7 @@ class Metering:
         self.timekeeper, self.doubtful = Timekeeper(*kept["timekeeper"]), kept["doubtful"]
         offset_min, enabled, saving_min, *switches = kept["zone"]
         self.zone = Zone(offset_min, enabled, saving_min, *(x and Switch(*x) for x in switches))
-        self._connected, self._powered = kept["connected"], kept.get("powered", True)
+        self._connected, self.powered = kept["connected"], kept.get("powered", True)
         self._count_on(Energy(*kept["lifetime"]), self._seen_s)
         self._registers.zero = Energy(*kept["zero"])
         demand.due_s, demand.opening_mwh, demand.stepped_s, peaks = kept["demand"]
@@ -201,7 +201,7 @@ class Metering:
             recorder.begin()
 
     def _count_on(self, lifetime: Energy, host_s: float) -> None:
-        self._registers.go_on(lifetime, host_s, self._connected and self._powered)
+        self._registers.go_on(lifetime, host_s, self._connected and self.powered)
 
     def _follow_host_back(self, host_s: float) -> None:
         """The clock steps with the host's, and the registers go on from where they stood."""

@@ -186,20 +186,22 @@ async def test_an_ap_forwards_nothing_while_it_is_off(booted):
         assert not await network.power.wait_until_on("ap")
         assert not await reaches(within_s=1)
         assert (await network.reports()).keys() == {"hes", "meter-1", "meter-2"}
+        assert network.power.last_reports.keys() == {"ap"}
 
 
 @in_loop
-async def test_a_node_that_is_starting_at_the_end_is_waited_for(booted):
-    later = "at: 1h, node: meter-1, restart: 1s"
-    async with booted(fleet(IDLE) + events("at: 0s, node: meter-1, restart: 1ms", later)) as bench:
+async def test_a_node_that_is_starting_at_the_end_is_waited_for(booted, tmp_path):
+    slow = "import time\ndef extend(model): open('starting', 'w').close(); time.sleep(1)"
+    (tmp_path / "mine.py").write_text("def extend(model): pass")
+    restarts = events("at: 0s, node: meter-1, restart: 1ms", "at: 1h, node: meter-1, restart: 1s")
+    async with booted(fleet(IDLE, meters=1, meter="extension: mine.py") + restarts) as bench:
         network = bench.network
-        spawn, spawned = network._sandbox.spawn, asyncio.Event()
-        network._sandbox.spawn = lambda *arguments: spawned.set() or spawn(*arguments)
+        (tmp_path / "mine.py").write_text(slow)
         await bench.begin()
-        await spawned.wait()
-        assert network.unpowered == {"meter-1"}
+        await until((tmp_path / "starting").exists)
         assert await network.stop_engine()
         assert (await network.reports())["meter-1"].inventory.firmware_version == "1.0.0"
+        assert network.power.start_delays_s["meter-1"] > 0.9
 
 
 @in_loop

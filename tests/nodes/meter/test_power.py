@@ -25,10 +25,15 @@ POWER_DOWN, POWER_UP, RESTARTED = 1, 2, 0x80
 
 
 @pytest.fixture
-def start(tmp_path):
-    return lambda **settings: closing(
-        new_model(state=tmp_path, stores_at_power_loss=True, **settings)
-    )
+def start(host, tmp_path):
+    def start(standing_by_s=0, **settings):
+        model = new_model(state=tmp_path, stores_at_power_loss=True, **settings)
+        if not model.metering.powered:
+            host.wait(standing_by_s)
+            model.power_up()
+        return closing(model)
+
+    return start
 
 
 def test_nothing_is_written_until_the_power_fails_and_then_everything(host, start, tmp_path):
@@ -49,8 +54,8 @@ def test_the_log_says_when_the_power_went_and_when_it_came_back(host, start):
     with start() as model:
         host.wait(10)
         model.power_down()
-    host.wait(50)
-    with start() as model:
+    host.wait(20)
+    with start(standing_by_s=30) as model:
         log = [(time_of(time) - START, code) for time, code in cells(model.event_log.get(2))]
         assert now_of(model) == START + timedelta(seconds=60)
     assert [(time.seconds, code) for time, code in log] == [(0, 2), (10, 1), (60, 2)]
@@ -64,8 +69,8 @@ def test_without_power_no_energy_flows_and_no_row_is_captured(host, start, activ
             send_image(model, IMAGE, [0, 1, 2]).image_activate(0)
         held, history = energies(model), rows(model)
         model.power_down()
-    host.wait(3600)
-    with start() as model:
+    host.wait(1800)
+    with start(standing_by_s=1800) as model:
         assert (energies(model), rows(model)) == (held, history)
         assert model.image_sha256 == (DIGEST if activated else "")
         assert events(model)[-2:] == [POWER_DOWN, POWER_UP]
