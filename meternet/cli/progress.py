@@ -5,6 +5,7 @@ from textwrap import indent
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column
 
 from meternet.cli.console import plural, printable
 from meternet.network.sandbox import Death
@@ -113,9 +114,11 @@ class _StepDisplay(Observer):
 
 
 def _bars(console: Console) -> Progress:
+    """Short of 80 columns: after a full line, the echo of Ctrl-C would leave a bar behind."""
+    names = Column(max_width=22, no_wrap=True)
     return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
+        TextColumn("{task.description}", markup=False, table_column=names),
+        BarColumn(bar_width=16),
         TaskProgressColumn(),
         TextColumn("{task.fields[counts]}", markup=False),
         TimeElapsedColumn(),

@@ -10,7 +10,7 @@ def in_words(event: Event) -> str:
     """What happens, without when."""
     nodes = ", ".join(event.node or ())
     if event.restart:
-        return f"{nodes} loses power {_lasting(event.restart)}"
+        return f"power is cut to {nodes} {_lasting(event.restart)}"
     link = f"{event.link or 'each link'}" + (f" at {nodes}" if nodes else "")
     if event.down:
         return f"{link} goes down {_lasting(event.down)}"

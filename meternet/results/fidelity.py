@@ -1,6 +1,6 @@
 """Whether the machine kept up with a run, and what to reduce if it did not."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 LATENESS_LIMIT_S = 0.010
@@ -31,6 +31,15 @@ class CpuWait:
     @staticmethod
     def worst(waits: Iterable["CpuWait | None"]) -> "CpuWait | None":
         return max(filter(None, waits), key=lambda wait: wait.severity, default=None)
+
+    @staticmethod
+    def p90(waits: Sequence["CpuWait"]) -> "CpuWait | None":
+        """The worst, but for the top tenth and at least one of several.
+
+        A lack of CPUs holds up many. And the kernel's count for one process can be far out.
+        """
+        ranked = sorted(waits, key=lambda wait: wait.severity)
+        return ranked[max(len(ranked) * 9 // 10 - 1, 0)] if ranked else None
 
     def __str__(self) -> str:
         step = f" in the step {self.step!r}" if self.step else ""

@@ -21,6 +21,7 @@ _TICKS_PER_S = os.sysconf("SC_CLK_TCK")
 @dataclass(frozen=True)
 class _Stat:
     name: str
+    runnable: bool
     parent: int
     session: int
     born_s: float
@@ -32,7 +33,8 @@ class _Stat:
             return None
         fields = tail.split()  # from the third of proc_pid_stat(5)
         name = head.partition(b"(")[2].decode(errors="replace")
-        return cls(name, int(fields[1]), int(fields[3]), int(fields[19]) / _TICKS_PER_S)
+        born_s = int(fields[19]) / _TICKS_PER_S
+        return cls(name, fields[0] == b"R", int(fields[1]), int(fields[3]), born_s)
 
     @property
     def is_testbed(self) -> bool:
@@ -79,7 +81,9 @@ class CommandWaits:
     def _threads(self, pid: str, name: str) -> Iterator[CpuWait]:
         for thread in self._list(f"{pid}/task"):
             task = f"{pid}/task/{thread}"
-            if (wait_s := waited_s(task, self._proc)) and (stat := _Stat.read(task, self._proc)):
+            stat = _Stat.read(task, self._proc)
+            # A starved thread is soon caught in the run queue; a sleeper's count is not trusted.
+            if stat and stat.runnable and (wait_s := waited_s(task, self._proc)):
                 yield CpuWait(name, wait_s, time.clock_gettime(time.CLOCK_BOOTTIME) - stat.born_s)
 
     def _list(self, path: str) -> list[str]:

@@ -10,12 +10,13 @@ from meternet.spec.step_plan import PlannedStep
 
 
 class StepWaits:
-    """The worst of one step. It takes two small reads for each target, and none for other nodes."""
+    """The waits of one step. It takes two small reads for each target, and none for other nodes."""
 
     def __init__(self, step: PlannedStep, network: Network) -> None:
         self.of_targets: CpuWait | None = None
         self.of_hes: CpuWait | None = None
         self._step, self._network = step.name, network
+        self._ended: list[CpuWait] = []
         self._started_at = time.monotonic()
         self._targets: dict[str, tuple[_Stopwatch, float]] = {}
         on_meters = step.spec.action in METER_ACTIONS
@@ -28,12 +29,13 @@ class StepWaits:
         if target in self._targets:
             watch, started_at = self._targets.pop(target)
             wait = CpuWait(target, watch.read_s(), finished_at - started_at, self._step)
-            self.of_targets = CpuWait.worst([self.of_targets, wait])
+            self._ended.append(wait)
 
     def close(self) -> None:
         now = time.monotonic()
         for target in list(self._targets):
             self.end(target, now)
+        self.of_targets = CpuWait.p90(self._ended)
         if hes := self._hes:
             self.of_hes = CpuWait(hes.node, hes.read_s(), now - self._started_at, self._step)
 
