@@ -12,10 +12,12 @@ from pyroute2 import AsyncIPRoute
 from meternet.errors import MachineLacks
 from meternet.network.channel import send_packet
 from meternet.network.messages import NodeSetup, Plug, SandboxSetup
+from meternet.network.netem import device as veth
+from meternet.network.netem.carrier import check_kernel
 
 TUN_PATH = "/dev/net/tun"
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
-_IFF_UP, _IFF_MULTICAST = 0x1, 0x1000
+_IFF_UP, _IFF_NOARP, _IFF_MULTICAST = 0x1, 0x80, 0x1000
 _IFA_F_NODAD = 0x02
 _ADDR_GEN_MODE_NONE = 1
 _LOOPBACK_INDEX = 1
@@ -58,7 +60,13 @@ def set_congestion_control(name: str) -> None:
 
 def check_machine(setup: SandboxSetup) -> None:
     """Try here what every node will need, so that a lack is told once and early."""
-    os.close(open_tun("probe"))
+    if setup.shaper == "netem":
+        # The carrier's devices will be in this namespace, and must send nothing of their own.
+        if Path("/proc/sys/net/ipv6").exists():
+            set_sysctl("ipv6/conf/default/disable_ipv6", 1)
+        check_kernel()
+    else:
+        os.close(open_tun("probe"))
     set_congestion_control(setup.congestion_control)
     if setup.ip_version == 6 and not Path("/proc/sys/net/ipv6").exists():
         raise MachineLacks("this kernel has no IPv6. Set `ip: v4` in the topology.")
@@ -69,6 +77,9 @@ async def attach(setup: NodeSetup, plugs: socket.socket) -> None:
     for device, fd in zip(setup.devices, await configure(setup), strict=True):
         send_packet(plugs, Plug(setup.config.identity.name, device.link), [fd])
         os.close(fd)
+    if setup.shaper == "netem":
+        for device in setup.devices:
+            await veth.until_wired(device)
 
 
 async def configure(setup: NodeSetup) -> list[int]:
@@ -85,8 +96,12 @@ async def configure(setup: NodeSetup) -> list[int]:
         set_sysctl("ipv6/conf/default/addr_gen_mode", _ADDR_GEN_MODE_NONE)
         set_sysctl("ipv6/conf/default/disable_ipv6", int(address.version == 4))
 
-    fds = [open_tun(device.name) for device in setup.devices]
+    netem = setup.shaper == "netem"
     async with AsyncIPRoute() as netlink:
+        fds = [
+            await veth.create(netlink, device, position) if netem else open_tun(device.name)
+            for position, device in enumerate(setup.devices)
+        ]
         await netlink.link("set", index=_LOOPBACK_INDEX, state="up")
         own = {"address": str(address), "prefixlen": address.max_prefixlen, "flags": _IFA_F_NODAD}
         if not setup.devices:
@@ -98,12 +113,13 @@ async def configure(setup: NodeSetup) -> list[int]:
                 index=index,
                 mtu=device.mtu,
                 txqlen=_DEVICE_QUEUE_PACKETS,
-                flags=_IFF_UP,
-                change=_IFF_UP | _IFF_MULTICAST,
+                flags=_IFF_UP | _IFF_NOARP,
+                change=_IFF_UP | _IFF_NOARP | _IFF_MULTICAST,
             )
             await netlink.addr("add", index=index, **own)
+            via = await veth.add_gateway(netlink, index, address.version) if netem else {}
             for route in device.routes:
-                await netlink.route("add", dst=route, oif=index)
+                await netlink.route("add", dst=route, oif=index, **via)
     # Last, or each device would announce that it has joined the all-routers group.
     if address.version == 6:
         set_sysctl("ipv6/conf/all/forwarding", int(setup.forwards))
