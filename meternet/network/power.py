@@ -50,9 +50,10 @@ class _Supply:
 
 
 class Power:
-    """`off` holds the nodes that are without power or still starting. `last_reports` has what each
-    said when it last lost power, with the lateness of its worst life until then.
-    `start_delays_s` has the longest that each took to be up, from the time that its power was due.
+    """`off` holds the nodes that are without power or still starting.
+
+    `last_reports` has what each said when it last lost power, with the lateness of its worst life
+    until then. `start_delays_s` has the longest that each took to be up once its power was due.
 
     `switched` is told a node's name when it goes off and when it is up again. `died` is told of
     one that does not survive the change.
@@ -96,9 +97,8 @@ class Power:
 
     def abandon(self, name: str = SERVER) -> None:
         """Leave a dead node dead. Without the engine or the server, switch nothing more."""
-        for node in self._supplies.keys() & (
-            self._supplies if name in (ENGINE, SERVER) else {name}
-        ):
+        affected = self._supplies.keys() if name in (ENGINE, SERVER) else {name}
+        for node in self._supplies.keys() & affected:
             supply = self._supplies[node]
             if supply.task:
                 supply.task.cancel()

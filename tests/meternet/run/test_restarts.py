@@ -258,9 +258,9 @@ for _ in range(10_100): out.sendto(b"", ("fd00::2", 9))
         assert (await network.reports())["a"].lateness_p99_s > 0.4
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="module", autouse=True)
 def runs(module_meternet):
-    """Each cut falls in a step that would last minutes. They mostly wait, so run side by side."""
+    """Each cut falls in a step that would last minutes. They mostly wait, so all start first."""
     hes = """
   - {name: before, read: clock}
   - parallel:
