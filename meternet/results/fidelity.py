@@ -36,7 +36,7 @@ class CpuWait:
     def p90(waits: Sequence["CpuWait"]) -> "CpuWait | None":
         """The worst, but for the top tenth and at least one of several.
 
-        A lack of CPUs holds up many. And the kernel's count for one process can be far out.
+        A lack of CPUs holds up many, while Linux now and then counts one's sleep as a wait.
         """
         ranked = sorted(waits, key=lambda wait: wait.severity)
         return ranked[max(len(ranked) * 9 // 10 - 1, 0)] if ranked else None

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from meternet.network.messages import ENGINE
 from meternet.results.fidelity import CpuWait
 from meternet.run.schedstat import read_short, waited_s
 
@@ -38,8 +39,24 @@ class _Stat:
 
     @property
     def is_testbed(self) -> bool:
-        """Process 1 or a fork of it. Every command begins a session inside the run."""
-        return self.parent <= 1 and self.session == 0
+        """Process 1 or a fork of it. Only commands and the engine begin sessions in the run."""
+        return self.parent <= 1 and (self.session == 0 or self.name == ENGINE)
+
+
+@dataclass
+class ThreadWait:
+    """A thread's wait, less the sleep that Linux now and then counts as one."""
+
+    looked_at: float
+    total_s: float = 0.0
+    _counted_s: float = 0.0
+    _runnable: bool = False
+
+    def update(self, now: float, counted_s: float, runnable: bool) -> None:
+        # A wait is counted when it ends. It began after the last look, if the thread then slept.
+        more_s = counted_s - self._counted_s
+        self.total_s += more_s if self._runnable else min(more_s, now - self.looked_at)
+        self.looked_at, self._counted_s, self._runnable = now, counted_s, runnable
 
 
 class CommandWaits:
@@ -49,6 +66,7 @@ class CommandWaits:
         self._proc = os.open(f"/proc/{pid}/root/proc", os.O_RDONLY | os.O_DIRECTORY)
         self._worst: CpuWait | None = None
         self._testbed: set[str] = set()
+        self._threads: dict[tuple[str, float], ThreadWait] = {}
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
@@ -70,21 +88,24 @@ class CommandWaits:
                 pause_s = max(_INTERVAL_S, (time.thread_time() - spent_s) / _CPU_SHARE)
 
     def _look(self) -> Iterator[CpuWait]:
+        earlier, self._threads = self._threads, {}
+        for task, name in self._tasks():
+            stat, counted_s = _Stat.read(task, self._proc), waited_s(task, self._proc)
+            if stat and counted_s is not None:
+                now, key = time.clock_gettime(time.CLOCK_BOOTTIME), (task, stat.born_s)
+                self._threads[key] = wait = earlier.get(key) or ThreadWait(stat.born_s)
+                wait.update(now, counted_s, stat.runnable)
+                yield CpuWait(name, wait.total_s, now - stat.born_s)
+
+    def _tasks(self) -> Iterator[tuple[str, str]]:
+        """The folder of each thread of each command, with the command's name."""
         processes = set(filter(str.isdecimal, self._list(".")))
         self._testbed &= processes
         for pid in processes - self._testbed:
             if (stat := _Stat.read(pid, self._proc)) and stat.is_testbed:
                 self._testbed.add(pid)
             elif stat:
-                yield from self._threads(pid, stat.name)
-
-    def _threads(self, pid: str, name: str) -> Iterator[CpuWait]:
-        for thread in self._list(f"{pid}/task"):
-            task = f"{pid}/task/{thread}"
-            stat = _Stat.read(task, self._proc)
-            # A starved thread is soon caught in the run queue; a sleeper's count is not trusted.
-            if stat and stat.runnable and (wait_s := waited_s(task, self._proc)):
-                yield CpuWait(name, wait_s, time.clock_gettime(time.CLOCK_BOOTTIME) - stat.born_s)
+                yield from ((f"{pid}/task/{tid}", stat.name) for tid in self._list(f"{pid}/task"))
 
     def _list(self, path: str) -> list[str]:
         try:

@@ -2,9 +2,12 @@
 
 import pytest
 
+from meternet.cli.check import check_files
 from meternet.results.events import in_words
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import fleet
+
+BACKWARDS = "[ap, hes], profile: nb-iot, delay: 1ms, jitter: 0, loss: 0%"
 
 
 @pytest.mark.parametrize(
@@ -28,6 +31,12 @@ def test_an_event_is_told_in_words(tmp_path, event, words):
     assert in_words(load_scenario(tmp_path / "s.yaml").scenario.events[0]) == words
 
 
+def test_check_prints_cautions_and_still_accepts_the_file(tmp_path, capsys):
+    (tmp_path / "s.yaml").write_text(fleet("  - wait: 0").replace("[hes, ap]", BACKWARDS))
+    assert check_files([str(tmp_path / "s.yaml")]) == 0
+    assert "Caution: " in capsys.readouterr().out
+
+
 def test_a_run_tells_which_events_it_reached_and_what_befell_its_packets(meternet):
     steps = """
   - {read: clock, targets: meter-1}
@@ -36,7 +45,9 @@ events:
   - {at: 1h, link: field, down: 2s}
   - {at: 100ms, node: meter-2, restart: unlimited}
 """
-    run = meternet.run(fleet(steps, field="duplicate: 50%, rate: 1Mbit, medium: shared"))
+    scenario = fleet(steps, field="duplicate: 50%, rate: 1Mbit, medium: shared")
+    run = meternet.run(scenario.replace("[hes, ap]", BACKWARDS))
+    assert run.output.startswith(f"Caution: {run.summary['cautions'][0]}")
     late, early = run.summary["events"]
     assert (late["kind"], late["at_s"], late["ends_s"]) == ("down", 3600, 3602)
     assert (late["reached"], early["reached"], early["ends_s"]) == (False, True, None)

@@ -8,6 +8,7 @@ import pytest
 
 from meternet.network.messages import EngineTotals
 from meternet.run import schedstat
+from meternet.run.command_waits import ThreadWait
 from meternet.run.fidelity import FidelityWatch
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import METERNET, fleet, pair
@@ -41,6 +42,7 @@ def test_an_idle_run_is_not_flagged(meternet):
     fidelity = run.wait(0).summary["fidelity"]
     assert (fidelity["ok"], fidelity["warnings"], fidelity["unmeasured"]) == (True, [], [])
     assert fidelity["node_cpu_wait"]["who"] in ("meter-1", "hes")
+    assert fidelity["command_cpu_wait"]["who"] in ("sh", "sleep")
     assert "The machine kept up" in run.output
 
 
@@ -61,7 +63,7 @@ def test_commands_that_fight_for_a_cpu_are_flagged_and_the_run_still_passes(mete
 
 
 def test_too_many_meters_at_once_fail_a_run_that_expects_fidelity(meternet):
-    scenario = fleet("  - {name: rush, read: clock}", meters=60, field="")
+    scenario = fleet("  - {name: rush, read_profile: {}}", meters=30, field="")
     run = meternet.run(scenario, STRICT, command=ON_ONE_CPU, status=1)
     assert "for a CPU in the step 'rush'" in warnings_of(run)
     assert "concurrency" in warnings_of(run)
@@ -91,6 +93,14 @@ def test_a_kernel_that_keeps_no_count_is_not_taken_for_an_idle_one(tmp_path, con
     if content:
         (tmp_path / "schedstat").write_bytes(content)
     assert schedstat.waited_s(str(tmp_path)) == waited_s
+
+
+@pytest.mark.parametrize(("runnable", "waited_s"), [(True, 3), (False, 0.25)])
+def test_a_thread_seen_asleep_has_waited_only_since_then(runnable, waited_s):
+    wait = ThreadWait(looked_at=0)
+    wait.update(3, counted_s=0, runnable=runnable)
+    wait.update(3.25, counted_s=3, runnable=True)
+    assert wait.total_s == waited_s
 
 
 def test_a_run_says_so_if_the_kernel_keeps_no_count(monkeypatch):

@@ -24,6 +24,7 @@ def test_a_user_who_is_not_root_can_push_firmware_and_ping(meternet, machine):
     run = meternet.run(scenario, command=on(machine))
     assert run.inventory["meter-2"]["firmware_version"] == "2.0.0"
     assert (run.out / "summary.json").stat().st_uid == 65534
+    assert run.summary["fidelity"]["unmeasured"] == []
     assert not run.processes()
 
 
