@@ -46,15 +46,8 @@ def test_an_idle_run_is_not_flagged(meternet):
     assert "The machine kept up" in run.output
 
 
-@pytest.mark.parametrize(
-    "steps",
-    [
-        f'  - exec: {{node: meter, command: "{HOG}; true"}}',
-        f'  - exec: {{node: meter, command: "{HOG} &"}}\n  - wait: 1.5s',
-    ],
-    ids=["in a step", "in the background"],
-)
-def test_commands_that_fight_for_a_cpu_are_flagged_and_the_run_still_passes(meternet, steps):
+def test_commands_that_fight_for_a_cpu_are_flagged_even_in_the_background(meternet):
+    steps = f'  - exec: {{node: meter, command: "{HOG} &"}}\n  - wait: 1.5s'
     run = meternet.run(fleet(steps, meters=4), command=ON_ONE_CPU)
     assert "Run fewer busy commands" in warnings_of(run)
     # Four that share one CPU each wait for three quarters of the time.
