@@ -4,7 +4,10 @@ import sys
 
 import pytest
 
-from tests.meternet.harness import METERNET, fleet, pair
+from tests.meternet.harness import METERNET, fleet
+
+SPAWN = "import pty, sys; sys.exit(bool(pty.spawn(sys.argv[1:])))"
+ON_A_TERMINAL = {"command": (sys.executable, "-c", SPAWN, *METERNET), "env": {"TERM": "xterm"}}
 
 
 def by_name(run):
@@ -19,7 +22,7 @@ def test_steps_inside_overlap_even_on_one_meter_and_each_has_its_own_results(met
     steps = """
   - name: all
     parallel:
-      - {name: push, firmware_push: {size: 32KiB}}
+      - {name: push, firmware_push: {size: 16KiB}}
       - {name: rows, read_profile: {entries: [1, 3]}}
       - {name: bad, exec: {node: hes, command: "echo why; exit 1"}}
       - name: later
@@ -27,7 +30,7 @@ def test_steps_inside_overlap_even_on_one_meter_and_each_has_its_own_results(met
         parallel: [wait: 200ms, {name: cut, disconnect: {}, targets: meter-1}]
   - {name: after, read: firmware_version, expect: {value: 2.0.0}}
 """
-    run = meternet.run(fleet(steps, field="delay: 15ms"), status=1)
+    run = meternet.run(fleet(steps, field="delay: 15ms"), status=1, **ON_A_TERMINAL)
     assert [(s["name"], s["parent"], s["passed"]) for s in run.summary["steps"]] == [
         ("all", None, False),
         ("push", "all", True),
@@ -47,6 +50,8 @@ def test_steps_inside_overlap_even_on_one_meter_and_each_has_its_own_results(met
     assert len((run.out / "profiles/step-3.csv").read_text().splitlines()) == 1 + 2 * 3
     assert run.inventory["meter-1"]["relay"] == "disconnected"
     assert "cut: passed" in run.output
+    bars = "".join(line for line in run.output.splitlines() if "━" in line)
+    assert all(f"  {name} " in bars for name in ("push", "rows", "cut"))
 
 
 @pytest.mark.parametrize(("victim", "status"), [("runner", 130), ("hes", 1)])
@@ -72,13 +77,3 @@ def test_a_stop_cuts_short_the_steps_under_way_and_names_the_rest(meternet, vict
     assert run.summary["steps_not_run"] == ["queued", "never"]
     assert [row["error"] for row in run.operations] == [reason] * 2
     assert not run.processes()
-
-
-def test_a_terminal_gets_a_bar_for_each_step_under_way(meternet):
-    spawn = "import pty, sys; sys.exit(bool(pty.spawn(sys.argv[1:])))"
-    steps = "  - parallel: [{name: left, wait: 500ms}, {name: right, wait: 500ms}]"
-    command = (sys.executable, "-c", spawn, *METERNET)
-    run = meternet.run(pair("", steps), command=command, env={"TERM": "xterm"})
-    bars = [line for line in run.output.splitlines() if "━" in line]
-    assert any("  left " in line for line in bars)
-    assert any("  right " in line for line in bars)
