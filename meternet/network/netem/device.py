@@ -78,6 +78,5 @@ async def until_wired(device: Device) -> None:
 
 def _ioctl(request: int, device: str, argument: bytes = b"") -> bytes:
     with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
-        return fcntl.ioctl(any_socket, request, struct.pack("16s24s", device.encode(), argument))[
-            16:
-        ]
+        answer = fcntl.ioctl(any_socket, request, struct.pack("16s24s", device.encode(), argument))
+    return answer[16:]
