@@ -11,11 +11,12 @@ from rich.text import Text
 
 from meternet.calibration import scenario
 from meternet.calibration.trials import ROUNDS, Reading, Trial
-from meternet.cli.closing import _fidelity
+from meternet.cli.closing import fidelity_text
 from meternet.cli.console import console, plural, printable
 from meternet.cli.progress import Display
-from meternet.cli.run import _until_signalled
+from meternet.cli.run import until_signalled
 from meternet.errors import INTERRUPTED, MachineLacks
+from meternet.network.sandbox import Death
 from meternet.run.observer import Observer
 from meternet.run.runner import Run
 from meternet.spec.step_plan import PlannedStep
@@ -24,8 +25,8 @@ from meternet.spec.step_plan import PlannedStep
 class _Rounds(Observer):
     """Tells of each round, and not of each of its trials."""
 
-    def __init__(self) -> None:
-        self.died = Display(console()).died  # type: ignore[method-assign]
+    def died(self, death: Death) -> None:
+        Display(console()).died(death)
 
     def step_started(self, step: PlannedStep) -> None:
         if step.spec.action == "parallel":
@@ -41,7 +42,7 @@ def calibrate_links(out: Path | None, seed: int, shaper: str) -> int:
     rounds = [[t for t in trials if scenario.expressible(t, shaper)] for trials in ROUNDS]
     rounds = [trials for trials in rounds if trials]
     run = Run(scenario.plan(rounds, shaper, seed), out, _Rounds(), began_at)
-    result = asyncio.run(_until_signalled(run))
+    result = asyncio.run(until_signalled(run))
     measured = list(scenario.readings(rounds, result))
     terminal = console()
     terminal.print()
@@ -55,7 +56,7 @@ def calibrate_links(out: Path | None, seed: int, shaper: str) -> int:
     for problem in () if result.interrupted else (*result.problems, *errors):
         terminal.print(printable(problem), style="red")
     if result.fidelity:
-        terminal.print(_fidelity(result.fidelity))
+        terminal.print(fidelity_text(result.fidelity, terminal))
     passed = all(readings and all(r.ok for r in readings) for _, readings in measured)
     verdict = "INTERRUPTED" if result.interrupted else "PASSED" if passed else "FAILED"
     terminal.print(

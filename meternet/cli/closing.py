@@ -1,5 +1,6 @@
 """The tables and the verdict that end a run."""
 
+import math
 from pathlib import Path
 from textwrap import fill
 
@@ -43,7 +44,7 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
     if run.pushes:
         console.print(_pushes(run.pushes))
     if run.fidelity:
-        console.print(_fidelity(run.fidelity, console.width if console.is_terminal else None))
+        console.print(fidelity_text(run.fidelity, console))
     verdict = "INTERRUPTED" if run.interrupted else "PASSED" if run.passed else "FAILED"
     console.print(
         Text.assemble(
@@ -111,9 +112,10 @@ def _pushes(pushes: PushTotals) -> Text:
     return Text(f"{line}.", "yellow" if short else "")
 
 
-def _fidelity(fidelity: Fidelity, width: int | None = None) -> Text:
-    """Without a `width`, each cause stays on one line, to be searched for in a log."""
-    late_ms = fidelity.lateness_p99_s * 1000
+def fidelity_text(fidelity: Fidelity, console: Console) -> Text:
+    """In a log, each cause stays on one line, to be searched for."""
+    width = console.width if console.is_terminal else None
+    late_ms = math.ceil(fidelity.lateness_p99_s * 10_000) / 10
     text = Text(f"The machine kept up: 99% of packets were at most {late_ms:.1f} ms late.")
     if not fidelity.ok:
         text = Text("The machine did not keep up, so the figures may be distorted:", "yellow")

@@ -46,9 +46,8 @@ class Display(Observer):
             self._bars = None
 
     def event_began(self, event: PlannedEvent) -> None:
-        _say(
-            self._console, f"At {DURATION.format(event.spec.at_s)}, {in_words(event.spec)}", "cyan"
-        )
+        when = DURATION.format(event.spec.at_s)
+        _say(self._console, f"At {when}, {in_words(event.spec)}", "cyan")
 
     def died(self, death: Death) -> None:
         _say(self._console, str(death), "bold red")

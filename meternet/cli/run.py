@@ -22,14 +22,14 @@ def run_scenario(scenario: str, out: Path | None, seed: int | None, settings: li
     print_cautions(terminal, plan.network)
     run = Run(plan, out, Display(terminal), began_at)
     try:
-        result = asyncio.run(_until_signalled(run))
+        result = asyncio.run(until_signalled(run))
     finally:
         if run.result and run.folder:
             print_closing(terminal, run.result, run.folder.path)
     return INTERRUPTED if result.interrupted else 0 if result.passed else 1
 
 
-async def _until_signalled(run: Run) -> RunResult:
+async def until_signalled(run: Run) -> RunResult:
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGINT, run.interrupt)
     loop.add_signal_handler(signal.SIGTERM, run.interrupt)

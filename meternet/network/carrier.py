@@ -1,5 +1,6 @@
 """The loop of the process that serves a run's links, whichever shaper they have."""
 
+import contextlib
 import os
 import select
 import socket
@@ -42,6 +43,7 @@ class Carrier(ABC):
         self._timetable = Timetable(setup.links)
         self._poller = select.epoll()
         self._readers: dict[int, Callable[[], None]] = {}
+        self._plugs: socket.socket | None = None
         self._carrying = True
 
     @abstractmethod
@@ -79,14 +81,11 @@ class Carrier(ABC):
 
     def plug_in(self, plugs: socket.socket) -> None:
         """Wait until every node has handed over its devices."""
-
-        def take() -> None:
-            plug, (fd,) = receive_packet(plugs)
-            self.plug(plug, fd)
-
+        self._plugs = plugs
         for _ in range(self._devices):
-            take()
-        self.watch(plugs.fileno(), take)
+            self._take_plug(plugs)
+        plugs.setblocking(False)
+        self.watch(plugs.fileno(), self._take_plugs)
 
     def carry(self, until_readable: socket.socket) -> EngineTotals:
         """Carry packets until the runner, on that socket, says to stop."""
@@ -110,6 +109,15 @@ class Carrier(ABC):
                     ledger.flush()
         return self._totals()
 
+    def _take_plug(self, plugs: socket.socket) -> None:
+        plug, (fd,) = receive_packet(plugs)
+        self.plug(plug, fd)
+
+    def _take_plugs(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            while self._plugs:
+                self._take_plug(self._plugs)
+
     def _obey(self, runner: socket.socket) -> None:
         try:
             order = receive_blocking(runner)
@@ -119,6 +127,7 @@ class Carrier(ABC):
             case Begin(origin):
                 self._timetable.origin = origin
             case Unplug(node):
+                self._take_plugs()  # the node's may be among them, if its life was short
                 self.catch_up(time.monotonic())
                 self.unplug(node)
                 runner.sendall(frame(Unplugged(node)))

@@ -21,7 +21,6 @@ from meternet.network.timetable import Switch
 _MAX_PACKET_BYTES = 65_535
 _READS_IN_A_ROW = 16
 _NICENESS = -10
-_RECEIVERS_NAMED = 20
 
 
 @dataclass(eq=False, slots=True)
@@ -105,27 +104,11 @@ class Engine(Carrier):
 
     def _settled(self, parcel: _Read) -> None:
         ledger = self.ledgers[parcel.link]
-        totals = ledger.totals
-        if not parcel.reached:
-            ledger.settle(parcel.entry, next(iter(parcel.missed.values())).value, dropped=True)
-            return
-        marks = {}
-        for luck in parcel.reached.values():
-            if luck.duplicated:
-                totals.duplicated += 1
-                marks["duplicated"] = True
-            if luck.reordered:
-                totals.reordered += 1
-                marks["reordered"] = True
-            if luck.corrupt_at is not None:
-                totals.corrupted += 1
-                marks["corrupted"] = True
-        if missed := list(parcel.missed):
-            totals.missed += len(missed)
-            more = len(missed) - _RECEIVERS_NAMED
-            names = ", ".join(missed[:_RECEIVERS_NAMED]) + (f" and {more} more" if more > 0 else "")
-            marks[f"missed by {names}"] = True
-        ledger.settle(parcel.entry, "; ".join(marks))
+        if parcel.reached:
+            marks = [mark for luck in parcel.reached.values() for mark in luck.marks]
+            ledger.settle_arrived(parcel.entry, marks, parcel.missed)
+        else:
+            ledger.settle_lost(parcel.entry, parcel.missed.values())
 
 
 def main(runner: socket.socket, plugs: socket.socket, pid: int) -> None:

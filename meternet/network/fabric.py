@@ -12,6 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from meternet.network.link_model import Drop, Luck, Path, corrupted
 from meternet.network.medium import Backlog, Medium
 from meternet.network.messages import EngineSetup, LinkSetup, Pair, Retune
+from meternet.network.steering import is_for_all, steer
 from meternet.network.timetable import Switch
 
 
@@ -78,7 +79,7 @@ class Fabric(Generic[P]):
         settled: Callable[[P], None],
     ) -> None:
         self.airtime_s = {link.name: 0.0 for link in setup.links}
-        self._names, self._next_hops = setup.names, setup.next_hops
+        self._setup = setup
         self._hand_over, self._settled = arrive, settled
         self._ports: defaultdict[str, dict[str, _Port]] = defaultdict(dict)
         self._lanes: dict[Pair, _Lane] = {}
@@ -99,19 +100,11 @@ class Fabric(Generic[P]):
         return agenda[0][0] if agenda else math.inf
 
     def offer(self, parcel: P, now: float) -> None:
-        port, packet = self._ports[parcel.sender][parcel.link], parcel.packet
-        version_6 = packet[0] >> 4 == 6
-        destination = packet[24:40] if version_6 else packet[16:20]
-        if destination >= (b"\xff" if version_6 else b"\xe0"):  # multicast, or IPv4's broadcast
-            lanes = list(port.lanes.values())
-            if port.shared:
-                self._offer_to_all(parcel, port, lanes, now)
-                return
-        elif len(port.lanes) == 1:
-            lanes = list(port.lanes.values())
-        else:
-            hop = self._next_hops.get(parcel.sender, {}).get(self._names.get(destination, ""), "")
-            lanes = [port.lanes[hop]] if hop in port.lanes else []
+        port = self._ports[parcel.sender][parcel.link]
+        lanes = steer(parcel.packet, parcel.sender, port.lanes, self._setup)
+        if port.shared and is_for_all(parcel.packet):
+            self._offer_to_all(parcel, port, lanes, now)
+            return
         parcel.under_way = len(lanes) or 1
         if not lanes:
             self._miss(parcel, "", Drop.NO_RECEIVER)

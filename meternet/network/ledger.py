@@ -1,14 +1,17 @@
 """A link's counters and capture, for packets whose fate is known only some time after the offer."""
 
 from collections import deque
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from meternet.network.capture import Capture
+from meternet.network.link_model import Drop
 from meternet.network.messages import LinkTotals
 
 # Beyond this, a packet that is still on its way no longer holds up those behind it.
 MAX_HELD_BYTES = 16 * 2**20
+_RECEIVERS_NAMED = 20
 
 
 @dataclass(eq=False, slots=True)
@@ -35,6 +38,21 @@ class Ledger:
         self._held.append(entry := Entry(packet, unix_time_s))
         self._held_bytes += len(packet)
         return entry
+
+    def settle_lost(self, entry: Entry, reasons: Iterable[Drop]) -> None:
+        """It reached nobody. The first reason stands for all."""
+        self.settle(entry, next(iter(reasons)).value, dropped=True)
+
+    def settle_arrived(self, entry: Entry, marks: list[str], missed: Mapping[str, Drop]) -> None:
+        """`marks` are names of `totals`, each once for every receiver that it befell."""
+        for mark in marks:
+            setattr(self.totals, mark, getattr(self.totals, mark) + 1)
+        said = sorted(set(marks))
+        if missed:
+            self.totals.missed += len(missed)
+            names, more = ", ".join(list(missed)[:_RECEIVERS_NAMED]), len(missed) - _RECEIVERS_NAMED
+            said.append(f"missed by {names}" + (f" and {more} more" if more > 0 else ""))
+        self.settle(entry, "; ".join(said))
 
     def settle(self, entry: Entry, comment: str = "", dropped: bool = False) -> None:
         entry.comment = comment

@@ -4,6 +4,7 @@ import hashlib
 import math
 import struct
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from random import Random
@@ -35,6 +36,21 @@ class Shape:
     def queue_holds(self, packets: int, size: int) -> bool:
         return packets <= self.queue_packets and size <= self.queue_bytes
 
+    def over(self, hops: int) -> "Travel":
+        further_s = self.delay_s if self.hop_delay_s is None else self.hop_delay_s
+        delay_s = self.delay_s + (hops - 1) * further_s
+        # The hops vary independently, so their variances add.
+        jitter_s = min(self.jitter_s * math.sqrt(hops), delay_s)
+        return Travel(delay_s, jitter_s, hold_s=max(delay_s, _LEAST_HOLD_S))
+
+
+class Travel(NamedTuple):
+    """The times of a whole path, without airtime. A reordered packet takes `hold_s` longer."""
+
+    delay_s: float
+    jitter_s: float
+    hold_s: float
+
 
 class Drop(Enum):
     LOSS = "lost: random loss"
@@ -54,12 +70,21 @@ class Luck(NamedTuple):
     reordered: bool = False
     corrupt_at: float | None = None
 
+    @property
+    def marks(self) -> Iterator[str]:
+        if self.duplicated:
+            yield "duplicated"
+        if self.reordered:
+            yield "reordered"
+        if self.corrupt_at is not None:
+            yield "corrupted"
+
 
 class Path:
     """The hops from one node to another: what they lose or spoil, and how long they take."""
 
     def __init__(self, shape: Shape, seed: str, hops: int = 1) -> None:
-        self.shape, self.hops = shape, hops
+        self.shape, self.hops, self._travel = shape, hops, shape.over(hops)
         self._seed, self._random, self._drawn = seed, Random(seed).random, 0
         self._lost_last: list[bool | None] = [None] * hops
         self._jitter_s = 0.0
@@ -68,7 +93,7 @@ class Path:
     def retune(self, shape: Shape) -> None:
         if (shape.loss, shape.burst) != (self.shape.loss, self.shape.burst):
             self._lost_last = [None] * self.hops
-        self.shape = shape
+        self.shape, self._travel = shape, shape.over(self.hops)
 
     def draw(self) -> Luck:
         """Every packet offered draws, so that the nth one's luck depends on the seed alone."""
@@ -90,11 +115,7 @@ class Path:
 
     def arrival(self, luck: Luck, start: float, airtime_s: float) -> float | Drop:
         """For a packet whose first hop starts at `start`, and which takes `airtime_s` on each."""
-        shape = self.shape
-        further_s = shape.delay_s if shape.hop_delay_s is None else shape.hop_delay_s
-        delay_s = shape.delay_s + (self.hops - 1) * further_s
-        # The hops vary independently, so their variances add.
-        bound_s = min(shape.jitter_s * math.sqrt(self.hops), delay_s)
+        delay_s, bound_s, hold_s = self._travel
         sent_at = start + (luck.lost_at or self.hops) * airtime_s
         self._move_jitter(luck.wander, sent_at - self._last_sent_at, bound_s)
         self._last_sent_at = sent_at
@@ -103,7 +124,7 @@ class Path:
         # A delay that has just been lowered lets no packet overtake either.
         self._last_arrival = max(self._last_arrival, sent_at + delay_s + self._jitter_s)
         if luck.reordered:
-            return self._last_arrival + max(delay_s, _LEAST_HOLD_S) + 2 * self.hops * airtime_s
+            return self._last_arrival + hold_s + 2 * self.hops * airtime_s
         return self._last_arrival
 
     def _loses(self, hop: int, draw: float) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 LATENESS_LIMIT_S = 0.010
 STALL_LIMIT_S = 0.200
 NODE_LATENESS_LIMIT_S = 0.050
+RESTART_LATENESS_LIMIT_S = 0.500
 CPU_WAIT_LIMIT_S = 0.200
 CPU_WAIT_LIMIT_SHARE = 0.25
 
@@ -63,6 +64,7 @@ class Fidelity:
     hes_wait: CpuWait | None = None
     command_wait: CpuWait | None = None
     unmeasured: tuple[str, ...] = ()
+    restart_lateness_s: float = 0.0
 
     @property
     def ok(self) -> bool:
@@ -71,7 +73,7 @@ class Fidelity:
     @property
     def warnings(self) -> tuple[str, ...]:
         """For each cause, what was measured and what to reduce."""
-        return (*self._of_packets(), *self._of_timers(), *self._of_cpus())
+        return (*self._of_packets(), *self._of_timers(), *self._of_cpus(), *self._of_restarts())
 
     def _of_packets(self) -> Iterator[str]:
         if self.overflowed_packets:
@@ -123,6 +125,14 @@ class Fidelity:
             yield (
                 f"The command {wait}, so it ran slower than it would alone. "
                 "Run fewer busy commands at once than there are CPUs."
+            )
+
+    def _of_restarts(self) -> Iterator[str]:
+        if self.restart_lateness_s > RESTART_LATENESS_LIMIT_S:
+            yield (
+                f"A node came up {_ms(self.restart_lateness_s)} after its restart was due to end "
+                f"(limit {_ms(RESTART_LATENESS_LIMIT_S)}), so it was off for longer than the event "
+                "says. Restart fewer nodes at once, or leave them off for longer."
             )
 
 

@@ -84,6 +84,7 @@ def _fidelity(fidelity: Fidelity | None) -> dict[str, Any]:
         "lateness_p99_ms": fidelity and round(fidelity.lateness_p99_s * 1000, 3),
         "lateness_max_ms": fidelity and round(fidelity.lateness_max_s * 1000, 3),
         "node_lateness_p99_ms": fidelity and round(fidelity.node_lateness_p99_s * 1000, 3),
+        "restart_lateness_ms": fidelity and round(fidelity.restart_lateness_s * 1000, 3),
         "overflowed_packets": fidelity and fidelity.overflowed_packets,
         "node_cpu_wait": fidelity and _cpu_wait(fidelity.node_wait),
         "hes_cpu_wait": fidelity and _cpu_wait(fidelity.hes_wait),

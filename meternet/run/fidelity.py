@@ -63,7 +63,11 @@ class FidelityWatch:
                 self._hes_wait = CpuWait.worst([self._hes_wait, waits.of_hes])
 
     def verdict(
-        self, engine: EngineTotals, dropped_by_devices: int, reports: Mapping[str, NodeReport]
+        self,
+        engine: EngineTotals,
+        dropped_by_devices: int,
+        reports: Mapping[str, NodeReport],
+        restart_lateness_s: float = 0.0,
     ) -> Fidelity:
         late_s: dict[str | None, float] = {None: self._lateness.percentile_s(99)}
         late_s.update((name, report.lateness_p99_s) for name, report in reports.items())
@@ -78,4 +82,5 @@ class FidelityWatch:
             hes_wait=self._hes_wait,
             command_wait=self._command_wait,
             unmeasured=tuple(self._unmeasured),
+            restart_lateness_s=restart_lateness_s,
         )

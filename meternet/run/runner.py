@@ -125,7 +125,9 @@ class Run:
         reports = await network.reports()
         unpowered = (unpowered | network.unpowered) - reports.keys()
         inventories = {name: report.inventory for name, report in reports.items()}
-        fidelity = self._watch.verdict(totals, overflowed, reports) if totals else None
+        lives = network.power.last_reports | reports
+        late_s = max(network.power.start_delays_s.values(), default=0.0)
+        fidelity = self._watch.verdict(totals, overflowed, lives, late_s) if totals else None
         nodes = self._plan.network.nodes
         if self._startup_s is not None and not self._problems:
             silent = [name for name in nodes if name not in inventories and name not in unpowered]

@@ -34,7 +34,7 @@ class Tally:
     def finish(self, outcome: Outcome, output: CommandOutput | None = None) -> None:
         if self._waits:
             self._waits.end(outcome.target, outcome.finished_at)
-        self._finished[outcome.target] = operation = OperationResult(
+        operation = OperationResult(
             target=outcome.target,
             started_s=outcome.started_at - self._origin,
             latency_s=outcome.finished_at - outcome.started_at,
@@ -44,9 +44,15 @@ class Tally:
             output=output,
             table=outcome.table,
         )
-        self._observer.operation_finished(operation)
-        if len(self._finished) == len(self.step.targets):
-            self.complete.set()
+        self._record(operation)
+
+    def abandon(self, under_way: str, not_begun: str) -> None:
+        """Fail each unfinished target with one of these reasons."""
+        now = time.monotonic()
+        for target in self.step.targets:
+            if target not in self._finished:
+                reason = under_way if target in self._under_way else not_begun
+                self._record(self._unfinished(target, reason, now))
 
     def result(self, cut_short_by: str = "") -> StepResult:
         """If the step was cut short, its unfinished targets fail with that reason."""
@@ -66,6 +72,12 @@ class Tally:
             parent=self.step.parent,
             started_s=self._started_at - self._origin,
         )
+
+    def _record(self, operation: OperationResult) -> None:
+        self._finished[operation.target] = operation
+        self._observer.operation_finished(operation)
+        if len(self._finished) == len(self.step.targets):
+            self.complete.set()
 
     def _unfinished(self, target: str, reason: str, now: float) -> OperationResult:
         if not (last := self._under_way.get(target)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from meternet.spec.link import Link
 from meternet.spec.trace import Trace
@@ -28,8 +29,14 @@ class PlannedLink:
         return self.hop_counts.get(pair) or self.hop_counts.get((pair[1], pair[0]), 1)
 
     def channel(self, pair: Pair) -> str | None:
-        """The name of the half-duplex channel that a pair is on, if the medium is shared."""
-        return f"{pair[self.hub]}/{self.spec.channel}" if self.spec.medium == "shared" else None
+        """The half-duplex channel of a pair, in either order, if the medium is shared."""
+        if self.spec.medium != "shared":
+            return None
+        return f"{pair[0] if pair[0] in self._hubs else pair[1]}/{self.spec.channel}"
+
+    @cached_property
+    def _hubs(self) -> frozenset[str]:
+        return frozenset(pair[self.hub] for pair in self.pairs)
 
 
 def plan_link(

@@ -45,26 +45,20 @@ def suitable_response_timeout_s(
 ) -> float:
     """Enough for the slowest target, when every meter that shares a link with it is also busy."""
     worst = cache(lambda name: _Worst.of(network.links[name], schedule or Schedule()))
-
-    def transmitter(pair: Pair) -> object:
-        link = network.link_between[pair]
-        as_written = pair if pair[0] in ends(link.name) else (pair[1], pair[0])
-        return link.channel(as_written) or pair
-
-    ends = cache(lambda name: {first for first, _ in network.links[name].pairs})
     paths = [list(network.routes.path(network.hes.name, target)) for target in targets]
-    airtimes_s = defaultdict(list)
+    airtimes_s: defaultdict[str | Pair, list[float]] = defaultdict(list)
     for path in paths:
         for pair in path:
             link = network.link_between[pair]
-            airtimes_s[transmitter(pair)].append(link.hops(pair) * worst(link.name).airtime_s)
+            airtime_s = link.hops(pair) * worst(link.name).airtime_s
+            airtimes_s[link.channel(pair) or pair].append(airtime_s)
     busy_s = {key: sum(sorted(times)[-concurrency:]) for key, times in airtimes_s.items()}
 
     def round_trip_s(pair: Pair) -> float:
         link = network.link_between[pair]
         hop = worst(link.name)
         delay_s: float = hop.first_delay_s + (link.hops(pair) - 1) * hop.further_delay_s
-        return 2 * delay_s + busy_s[transmitter(pair)]
+        return 2 * delay_s + busy_s[link.channel(pair) or pair]
 
     slowest_s = max(sum(map(round_trip_s, path)) for path in paths)
     return round(_RETRANSMISSIONS_S + _ROUND_TRIPS * slowest_s)

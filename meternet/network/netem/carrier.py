@@ -25,6 +25,7 @@ from meternet.network.netem.qdiscs import BLOCKED, Netem, Qdiscs, needs_all, tra
 from meternet.network.netem.tap import Point, Tap
 from meternet.network.netem.tc import Qdisc, TrafficControl
 from meternet.network.netem.tracker import Doorway, Lane, Tracker
+from meternet.network.steering import steer
 from meternet.network.timetable import Switch
 
 _EXPIRE_EVERY_S = 0.2
@@ -71,7 +72,7 @@ def check_kernel() -> None:
 class NetemCarrier(Carrier):
     def __init__(self, setup: EngineSetup) -> None:
         super().__init__(setup)
-        self._names, self._next_hops = setup.names, setup.next_hops
+        self._setup = setup
         self._tc, self._tap, self._tracker = TrafficControl(), Tap(), Tracker(self.lateness.add)
         self._ports: defaultdict[str, dict[str, _Port]] = defaultdict(dict)
         self._rows: dict[Pair, _Row] = {}
@@ -93,7 +94,7 @@ class NetemCarrier(Carrier):
                 self._build(row)
         for row in port.incoming:
             self._tc.redirect(row.qdiscs[-1].outlet, index)
-        self._steer(port, index)
+        self._add_filters(port, index)
         self._sights[index, False] = partial(self._offered, port)
         self._sights[index, True] = partial(self._tracker.delivered, port.doorway)
         self._tc.set_up(index, True)
@@ -174,19 +175,21 @@ class NetemCarrier(Carrier):
         for qdisc, sight in zip(row.qdiscs, sights, strict=False):
             self._sights[qdisc.outlet, False] = partial(sight, row.lane)
 
-    def _steer(self, port: _Port, index: int) -> None:
+    def _add_filters(self, port: _Port, index: int) -> None:
+        """They have the kernel do what `steer` does."""
         self._tc.add_ingress(index)
         entrances = {receiver: row.qdiscs[0].index for receiver, row in port.outgoing.items()}
         if len(entrances) == 1:
             self._tc.redirect(index, next(iter(entrances.values())))
             return
-        next_hops, behind = self._next_hops[port.doorway.node], defaultdict(list)
-        for address, name in self._names.items():
+        names, next_hops = self._setup.names, self._setup.next_hops[port.doorway.node]
+        behind = defaultdict(list)
+        for address, name in names.items():
             behind[next_hops.get(name)].append(ip_network(address))
         for receiver, entrance in entrances.items():
             for prefix in collapse_addresses(behind[receiver]):  # type: ignore[type-var]
                 self._tc.redirect(index, entrance, prefix)
-        version = ip_address(next(iter(self._names))).version
+        version = ip_address(next(iter(names))).version
         self._tc.copy_multicast(index, list(entrances.values()), version)
 
     def _retune(self, row: _Row, shape: Shape) -> None:
@@ -231,15 +234,8 @@ class NetemCarrier(Carrier):
             change(at)
 
     def _offered(self, port: _Port, packet: bytes, now: float) -> None:
-        """This follows the filters of `_steer`."""
-        version_6 = packet[:1] >= b"\x60"
-        destination = packet[24:40] if version_6 else packet[16:20]
-        if len(port.outgoing) == 1 or destination >= (b"\xff" if version_6 else b"\xe0"):
-            lanes = [row.lane for row in port.outgoing.values()]
-        else:
-            hop = self._next_hops[port.doorway.node].get(self._names.get(destination, ""), "")
-            lanes = [port.outgoing[hop].lane] if hop in port.outgoing else []
-        self._tracker.offered(self.ledgers[port.link], lanes, packet, now)
+        rows = steer(packet, port.doorway.node, port.outgoing, self._setup)
+        self._tracker.offered(self.ledgers[port.link], [row.lane for row in rows], packet, now)
 
 
 def _dropped_between_qdiscs() -> int:

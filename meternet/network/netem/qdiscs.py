@@ -11,7 +11,6 @@ from typing import NamedTuple
 from meternet.network.link_model import Shape
 
 NO_LIMIT = 2**31 - 1
-_LEAST_HOLD_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -57,14 +56,12 @@ def translate(shape: Shape, hops: int = 1) -> Qdiscs:
     limited = math.isfinite(shape.rate_bps)
     if shape.corrupt or (limited and math.isfinite(shape.queue_bytes)):
         raise ValueError(f"netem cannot express {shape}")
-    further_s = shape.delay_s if shape.hop_delay_s is None else shape.hop_delay_s
-    delay_s = shape.delay_s + (hops - 1) * further_s
-    jitter_s = min(shape.jitter_s * math.sqrt(hops), delay_s)
+    delay_s, jitter_s, hold_s = shape.over(hops)
     loss, recovery = _losses(shape, hops)
     # The packet that is being sent is inside too.
     limit = int(min(shape.queue_packets + 1, NO_LIMIT)) if limited else NO_LIMIT
     airtime = shape.rate_bps, shape.overhead_bytes, hops
-    hold = Netem(NO_LIMIT, *airtime, delay_s=max(delay_s, _LEAST_HOLD_S), held=shape.reorder)
+    hold = Netem(NO_LIMIT, *airtime, delay_s=hold_s, held=shape.reorder)
     return Qdiscs(
         queue=Netem(limit, *airtime),
         path=Netem(delay_s=delay_s, jitter_s=jitter_s, loss=loss, recovery=recovery),

@@ -19,7 +19,6 @@ from meternet.network.netem.qdiscs import Qdiscs
 GRACE_S = 2.0
 """How late the kernel may be with a packet before it is taken for lost."""
 _LAST_GRACE_S = 0.05
-_RECEIVERS_NAMED = 20
 
 
 @dataclass(eq=False, slots=True)
@@ -30,7 +29,7 @@ class _Offer:
     entry: Entry
     receivers: int
     missed: dict[str, Drop] = field(default_factory=dict)
-    marks: set[str] = field(default_factory=set)
+    marks: list[str] = field(default_factory=list)
     closed: int = 0
 
 
@@ -131,7 +130,7 @@ class Tracker:
     def offered(self, ledger: Ledger, lanes: Sequence[Lane], packet: bytes, now: float) -> None:
         offer = _Offer(ledger, ledger.offer(packet, now), len(lanes))
         if not lanes:
-            ledger.settle(offer.entry, Drop.NO_RECEIVER.value, dropped=True)
+            ledger.settle_lost(offer.entry, [Drop.NO_RECEIVER])
         for lane in lanes:
             leg = _Leg(offer, lane, now, Drop.LINK_DOWN if lane.down else Drop.QUEUE_FULL)
             leg.doomed = lane.down or lane.admitted >= lane.tunings[-1].queue.limit
@@ -188,8 +187,7 @@ class Tracker:
             else:
                 self._close(leg, None)
         elif leg := doorway.came.take(packet, now):
-            leg.offer.ledger.totals.duplicated += 1
-            leg.offer.marks.add("duplicated")
+            leg.offer.marks.append("duplicated")
             self._close(leg, None)
         else:
             self.strays += 1
@@ -274,21 +272,12 @@ class Tracker:
 
     def _close(self, leg: _Leg, drop: Drop | None) -> None:
         offer = leg.offer
-        ledger, missed = offer.ledger, offer.missed
         if drop:
-            missed[leg.lane.doorway.node] = drop
+            offer.missed[leg.lane.doorway.node] = drop
         elif leg.reordered:
-            ledger.totals.reordered += 1
-            offer.marks.add("reordered")
+            offer.marks.append("reordered")
         offer.closed += 1
-        if offer.closed < offer.receivers:
-            return
-        if len(missed) == offer.receivers:
-            ledger.settle(offer.entry, next(iter(missed.values())).value, dropped=True)
-            return
-        marks = sorted(offer.marks)
-        if missed:
-            ledger.totals.missed += len(missed)
-            names, more = ", ".join(list(missed)[:_RECEIVERS_NAMED]), len(missed) - _RECEIVERS_NAMED
-            marks.append(f"missed by {names}" + (f" and {more} more" if more > 0 else ""))
-        ledger.settle(offer.entry, "; ".join(marks))
+        if len(offer.missed) == offer.receivers:
+            offer.ledger.settle_lost(offer.entry, offer.missed.values())
+        elif offer.closed == offer.receivers:
+            offer.ledger.settle_arrived(offer.entry, offer.marks, offer.missed)

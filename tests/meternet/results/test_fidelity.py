@@ -18,6 +18,7 @@ CALM = {"lateness_p99_s": 0, "lateness_max_s": 0, "overflowed_packets": 0, "node
         ({"node_wait": CpuWait("m", 1, 2, "s")}, "m waited 1.00 s of 2.00 s", "concurrency"),
         ({"hes_wait": CpuWait("hes", 1, 2, "s")}, "in the step 's'", "concurrency"),
         ({"command_wait": CpuWait("yes", 1, 2)}, "command yes waited", "fewer busy commands"),
+        ({"restart_lateness_s": 3}, "came up 3,000 ms after", "fewer nodes at once"),
     ],
 )
 def test_each_cause_has_a_sentence_of_its_own_with_a_remedy(figures, cause, remedy):

@@ -283,7 +283,10 @@ def runs(module_meternet):
         "never": fleet(never) + events("at: 500ms, node: hes, restart: unlimited"),
         "commands": pair("", commands)
         + events("at: 1s, node: a, restart: 3s", "at: 0s, node: b, restart: 1h"),
+        "slow": fleet("  - wait: 2s", meters=1, meter="extension: slow.py")
+        + events("at: 0s, node: meter-1, restart: 1ms"),
     }
+    (module_meternet.folder / "slow.py").write_text("import time\ndef extend(_): time.sleep(1)")
     return {name: module_meternet.start(scenario) for name, scenario in scenarios.items()}
 
 
@@ -300,6 +303,7 @@ def test_nothing_waits_for_a_node_that_never_comes_back(runs):
     run = runs["never"].wait(1)
     assert rows_of(run, "sleep") == [("1", "the node lost power")]
     assert rows_of(run, "read") == [("0", "the HES has no power, and does not come back")] * 2
+    assert {row["latency_s"] for row in run.operations if row["step"] == "read"} == {""}
     assert not run.summary.get("problems")
     assert not run.processes()
 
@@ -309,3 +313,9 @@ def test_a_command_fails_without_power_and_its_retry_waits_for_it(runs):
     assert rows_of(run, "cut") == [("1", "the node lost power")]
     assert rows_of(run, "unpowered") == [("3", "the node has no power")]
     assert rows_of(run, "retried") == [("2", "")]
+
+
+def test_a_run_is_flagged_if_a_node_stays_off_for_longer_than_its_event_says(runs):
+    fidelity = runs["slow"].wait(0).summary["fidelity"]
+    assert fidelity["restart_lateness_ms"] > 900
+    assert any("after its restart" in warning for warning in fidelity["warnings"])
