@@ -85,7 +85,7 @@ def _table(measured: list[tuple[Trial, list[Reading]]]) -> Table:
     for trial, readings in measured:
         link = Text(trial.title)
         if not readings:
-            table.add_row(link, "not measured", "", "", "", Text("OUT", "red"))
+            table.add_row(link, Text("not measured", "yellow"))
         for reading in readings:
             table.add_row(
                 link,

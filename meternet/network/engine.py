@@ -12,10 +12,11 @@ from meternet.errors import MachineLacks
 from meternet.network import linux
 from meternet.network.carrier import Carrier
 from meternet.network.channel import frame, receive_blocking
-from meternet.network.fabric import Fabric, Parcel
+from meternet.network.fabric import Fabric
 from meternet.network.ledger import Entry
 from meternet.network.messages import EngineSetup, Failed, Plug, Ready, Retune
 from meternet.network.netem.carrier import NetemCarrier
+from meternet.network.sending import Parcel
 from meternet.network.timetable import Switch
 
 _MAX_PACKET_BYTES = 65_535

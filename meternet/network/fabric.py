@@ -7,53 +7,19 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple
 
-from meternet.network.link_model import Drop, Luck, Path, corrupted
+from meternet.network.link_model import Drop, Path, corrupted
 from meternet.network.medium import Backlog, Medium
 from meternet.network.messages import EngineSetup, LinkSetup, Pair, Retune
+from meternet.network.sending import Lane, Leg, P, Sending
 from meternet.network.steering import is_for_all, steer
 from meternet.network.timetable import Switch
 
 
-@dataclass(eq=False, slots=True, kw_only=True)
-class Parcel:
-    """A packet that a node offers to a link. The fabric fills in what becomes of it."""
-
-    sender: str
-    link: str
-    packet: bytes
-    reached: dict[str, Luck] = field(default_factory=dict)
-    missed: dict[str, Drop] = field(default_factory=dict)
-    under_way: int = 0
-
-
-P = TypeVar("P", bound=Parcel)
-
-
-@dataclass(eq=False, slots=True)
-class _Lane:
-    """One direction between two nodes. `outages` are in force now; `cuts` counts all so far."""
-
-    receiver: str
-    path: Path
-    medium: "Medium[_Transmission]"
-    backlog: "Backlog[_Transmission]"
-    outages: int = 0
-    cuts: int = 0
-
-
-class _Leg(NamedTuple):
-    """A parcel's way to one receiver. It is broken if the lane has been cut since."""
-
-    lane: _Lane
-    luck: Luck
-    cuts: int
-
-
 class _Transmission(NamedTuple):
     parcel: Any
-    legs: list[_Leg]
+    legs: list[Leg]
 
 
 @dataclass(eq=False, slots=True)
@@ -61,7 +27,7 @@ class _Port:
     """A node's lanes on one link, by receiver. `to_all` queues a hub's multicast."""
 
     shared: bool
-    lanes: dict[str, _Lane] = field(default_factory=dict)
+    lanes: dict[str, Lane] = field(default_factory=dict)
     to_all: Backlog[_Transmission] | None = None
 
 
@@ -82,9 +48,11 @@ class Fabric(Generic[P]):
         self._setup = setup
         self._hand_over, self._settled = arrive, settled
         self._ports: defaultdict[str, dict[str, _Port]] = defaultdict(dict)
-        self._lanes: dict[Pair, _Lane] = {}
+        self._lanes: dict[Pair, Lane] = {}
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
         self._order = itertools.count()
+        self._on_air: dict[Medium[_Transmission], Sending[P]] = {}
+        self._now = -math.inf
         channels: defaultdict[str, Medium[_Transmission]] = defaultdict(Medium)
         for link in setup.links:
             for pair in link.pairs:
@@ -93,7 +61,7 @@ class Fabric(Generic[P]):
 
     def advance(self, now: float) -> float:
         """Do what is due by `now`, and return when more will be."""
-        agenda = self._agenda
+        agenda, self._now = self._agenda, now
         while agenda and agenda[0][0] <= now:
             due, _, work = heapq.heappop(agenda)
             work(due)
@@ -112,8 +80,10 @@ class Fabric(Generic[P]):
             self._queue(parcel, [lane], lane.backlog, now)
 
     def apply(self, moment: Retune | Switch) -> None:
+        media: dict[Medium[_Transmission], None] = {}
         for first, second in moment.pairs:
             down, up = self._lanes[first, second], self._lanes[second, first]
+            media |= dict.fromkeys((down.medium, up.medium))
             if isinstance(moment, Retune):
                 down.path.retune(moment.down)
                 up.path.retune(moment.up)
@@ -122,14 +92,26 @@ class Fabric(Generic[P]):
                 lane.outages += 1 if moment.down else -1
                 if moment.down:
                     lane.cuts += 1
+                    lane.path.cut()
                     self._discard(lane.backlog, Drop.LINK_DOWN)
+        for medium in media:
+            if sending := self._on_air.get(medium):
+                if not sending.repace(self._now):
+                    self._miss_all(sending.parcel, sending.abort(), Drop.LINK_DOWN)
+                self._drive(medium, self._now)
 
     def lose_power(self, node: str) -> None:
-        """What the node has queued is lost. What it has sent still arrives."""
-        for port in self._ports[node].values():
-            for backlog in (port.to_all, *(lane.backlog for lane in port.lanes.values())):
-                if backlog:
-                    self._discard(backlog, Drop.SENDER_OFF)
+        """What the node has queued is lost. What has ended its first hop still arrives."""
+        ports = self._ports[node].values()
+        lanes = [lane for port in ports for lane in port.lanes.values()]
+        for backlog in (*(port.to_all for port in ports), *(lane.backlog for lane in lanes)):
+            if backlog:
+                self._discard(backlog, Drop.SENDER_OFF)
+        for lane in lanes:
+            sending = self._on_air.get(lane.medium)
+            if sending and sending.parcel.sender == node and sending.time_of(1) > self._now:
+                self._miss_all(sending.parcel, sending.abort(), Drop.SENDER_OFF)
+                self._drive(lane.medium, self._now)
 
     def _join(
         self, link: LinkSetup, pair: Pair, channel: Medium[_Transmission] | None, seed: int
@@ -138,11 +120,11 @@ class Fabric(Generic[P]):
             path = Path(
                 shape, f"{seed}/link/{link.name}/{sender}/{receiver}", link.hops.get(pair, 1)
             )
-            lane = _Lane(receiver, path, channel or Medium(), Backlog(sender))
+            lane = Lane(sender, receiver, path, channel or Medium(), Backlog(sender))
             port = self._ports[sender].setdefault(link.name, _Port(shared=bool(channel)))
             port.lanes[receiver] = self._lanes[sender, receiver] = lane
 
-    def _offer_to_all(self, parcel: P, port: _Port, lanes: list[_Lane], now: float) -> None:
+    def _offer_to_all(self, parcel: P, port: _Port, lanes: list[Lane], now: float) -> None:
         """One transmission. The other members hear a member's as they would hear their hub's."""
         if len(lanes) > 1:
             backlog = port.to_all = port.to_all or Backlog(parcel.sender)
@@ -154,88 +136,84 @@ class Fabric(Generic[P]):
         self._queue(parcel, lanes, backlog, now)
 
     def _queue(
-        self, parcel: P, lanes: Iterable[_Lane], backlog: Backlog[_Transmission], now: float
+        self, parcel: P, lanes: Iterable[Lane], backlog: Backlog[_Transmission], now: float
     ) -> None:
-        legs = self._unbroken(parcel, [_Leg(lane, lane.path.draw(), lane.cuts) for lane in lanes])
-        if not legs:
+        if not (legs := self._unbroken(parcel, [lane.leg_for(parcel.sender) for lane in lanes])):
             return
-        transmission, size = _Transmission(parcel, legs), len(parcel.packet)
-        medium, shape = legs[0].lane.medium, legs[0].lane.path.shape
-        if medium.idle_at <= now and not medium.contended:
-            self._transmit(transmission, medium, now)
+        medium, shape, size = legs[0].lane.medium, legs[0].lane.path.shape, len(parcel.packet)
+        if medium not in self._on_air:
+            self._on_air[medium] = Sending(parcel, legs, now)
+            self._drive(medium, now)
         elif shape.queue_holds(len(backlog.items) + 1, backlog.bytes + size):
-            if not medium.contended:
-                self._at(medium.idle_at, partial(self._next_turn, medium))
-            medium.wait(backlog, transmission, size)
+            medium.wait(backlog, _Transmission(parcel, legs), size)
         else:
-            self._miss_all(transmission, Drop.QUEUE_FULL)
+            for leg in legs:
+                leg.lane.path.void(leg.ticket)
+            self._miss_all(parcel, legs, Drop.QUEUE_FULL)
 
-    def _next_turn(self, medium: Medium[_Transmission], now: float) -> None:
-        if transmission := medium.take():
-            parcel, legs = transmission
-            if legs := self._unbroken(parcel, legs):
-                self._transmit(_Transmission(parcel, legs), medium, now)
-        if medium.contended:
-            self._at(medium.idle_at, partial(self._next_turn, medium))
+    def _drive(self, medium: Medium[_Transmission], now: float) -> None:
+        """Do what is due on a medium. It does no harm when nothing is."""
+        while sending := self._on_air.get(medium) or self._next_turn(medium, now):
+            while leg := sending.take_sent(now):
+                self._launch(sending, leg, now)
+            if (next_at := sending.next_at) > now:
+                if next_at != sending.timer_at:
+                    sending.timer_at = next_at
+                    self._at(next_at, partial(self._drive, medium))
+                return
+            self.airtime_s[sending.parcel.link] += now - sending.began_at
+            del self._on_air[medium]
 
-    def _transmit(
-        self, transmission: _Transmission, medium: Medium[_Transmission], now: float
-    ) -> None:
-        parcel, legs = transmission
-        lane, luck, _ = legs[0]
-        airtime_s = lane.path.airtime_s(len(parcel.packet))
-        # A packet that is lost has still used the air, as far as it got. So has a second copy.
-        sendings = (luck.lost_at or lane.path.hops) + luck.duplicated
-        if len(legs) > 1:
-            own = (leg.lane for leg in legs if leg.lane.backlog.sender == parcel.sender)
-            airtime_s = max(
-                (one.path.airtime_s(len(parcel.packet)) for one in own), default=airtime_s
-            )
-            sendings = max(leg.lane.path.hops for leg in legs)
-        medium.idle_at = now + sendings * airtime_s
-        self.airtime_s[parcel.link] += sendings * airtime_s
-        for leg in legs:
-            due = leg.lane.path.arrival(leg.luck, now, airtime_s)
-            if isinstance(due, Drop):
-                self._miss(parcel, leg.lane.receiver, due)
-                continue
-            self._at(due, partial(self._arrive, parcel, leg))
-            if leg.luck.duplicated:
-                self._at(due + airtime_s, partial(self._arrive_again, parcel, leg))
+    def _next_turn(self, medium: Medium[_Transmission], now: float) -> Sending[P] | None:
+        while transmission := medium.take():
+            if legs := self._unbroken(*transmission):
+                self._on_air[medium] = Sending(transmission.parcel, legs, now)
+                return self._on_air[medium]
+        return None
 
-    def _arrive(self, parcel: P, leg: _Leg, due: float) -> None:
-        lane, luck, cuts = leg
-        packet = parcel.packet
+    def _launch(self, sending: Sending[P], leg: Leg, now: float) -> None:
+        parcel, path, luck = sending.parcel, leg.lane.path, leg.luck
+        due = Drop.LINK_DOWN if leg.broken else path.arrival(luck, now, sending.hop_s)
+        if isinstance(due, Drop):
+            self._miss(parcel, leg.lane.receiver, due)
+            return
+        self._at(due, partial(self._arrive, parcel, leg))
+        if luck.duplicated:
+            self._at(due + path.hops * sending.hop_s, partial(self._arrive_again, parcel, leg))
+
+    def _arrive(self, parcel: P, leg: Leg, due: float) -> None:
+        receiver, luck, packet = leg.lane.receiver, leg.luck, parcel.packet
         if luck.corrupt_at is not None:
             packet = corrupted(packet, luck.corrupt_at)
-        if cuts != lane.cuts:
-            self._miss(parcel, lane.receiver, Drop.LINK_DOWN)
-        elif self._hand_over(parcel, lane.receiver, packet, due):
-            parcel.reached[lane.receiver] = luck
+        if leg.broken:
+            self._miss(parcel, receiver, Drop.LINK_DOWN)
+        elif self._hand_over(parcel, receiver, packet, due):
+            parcel.reached[receiver] = luck
             self._close_leg(parcel)
         else:
-            self._miss(parcel, lane.receiver, Drop.RECEIVER_OFF)
+            self._miss(parcel, receiver, Drop.RECEIVER_OFF)
 
-    def _arrive_again(self, parcel: P, leg: _Leg, due: float) -> None:
-        if leg.cuts == leg.lane.cuts and leg.lane.receiver in parcel.reached:
+    def _arrive_again(self, parcel: P, leg: Leg, due: float) -> None:
+        if not leg.broken and leg.lane.receiver in parcel.reached:
             self._hand_over(parcel, leg.lane.receiver, parcel.packet, due)
 
-    def _unbroken(self, parcel: P, legs: list[_Leg]) -> list[_Leg]:
+    def _unbroken(self, parcel: P, legs: list[Leg]) -> list[Leg]:
         unbroken = []
         for leg in legs:
-            if leg.lane.outages or leg.cuts != leg.lane.cuts:
+            if leg.broken:
+                leg.lane.path.void(leg.ticket)
                 self._miss(parcel, leg.lane.receiver, Drop.LINK_DOWN)
             else:
                 unbroken.append(leg)
         return unbroken
 
     def _discard(self, backlog: Backlog[_Transmission], why: Drop) -> None:
-        for transmission in backlog.clear():
-            self._miss_all(transmission, why)
+        for parcel, legs in backlog.clear():
+            self._miss_all(parcel, legs, why)
 
-    def _miss_all(self, transmission: _Transmission, why: Drop) -> None:
-        for leg in transmission.legs:
-            self._miss(transmission.parcel, leg.lane.receiver, why)
+    def _miss_all(self, parcel: P, legs: Iterable[Leg], why: Drop) -> None:
+        for leg in legs:
+            self._miss(parcel, leg.lane.receiver, why)
 
     def _miss(self, parcel: P, receiver: str, why: Drop) -> None:
         parcel.missed[receiver] = why

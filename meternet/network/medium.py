@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 from collections import defaultdict, deque
 from typing import Generic, TypeVar
 
@@ -25,20 +24,11 @@ class Backlog(Generic[T]):
 
 
 class Medium(Generic[T]):
-    """Senders that have something waiting get equal bytes, as do the backlogs of each sender.
-
-    `idle_at` is when the present transmission ends; the user of the medium keeps it.
-    """
+    """Senders that have something waiting get equal bytes, as do the backlogs of each sender."""
 
     def __init__(self) -> None:
-        self.idle_at = -math.inf
         self._senders: _Turns[str] = _Turns()
         self._backlogs: defaultdict[str, _Turns[Backlog[T]]] = defaultdict(_Turns)
-
-    @property
-    def contended(self) -> bool:
-        """True from a `wait` until `take` has left nobody waiting."""
-        return bool(self._senders)
 
     def wait(self, backlog: Backlog[T], item: T, size: int) -> None:
         backlog.items.append((item, size))

@@ -84,7 +84,7 @@ class Fidelity:
             )
         if self.lateness_p99_s > LATENESS_LIMIT_S:
             yield (
-                f"The link engine delivered 1% of packets {_ms(self.lateness_p99_s)} late or more "
+                f"The link engine delivered 99% of packets up to {_ms(self.lateness_p99_s)} late "
                 f"(limit {_ms(LATENESS_LIMIT_S)}), which adds to the links' delay. Reduce the "
                 "packets a second, with lower link rates or concurrency, or leave it a free CPU."
             )

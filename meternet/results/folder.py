@@ -25,9 +25,7 @@ _CONTENTS = (
     "capture",
     "images",
     "extensions",
-    "traces",
     "profiles",
-    "hops.csv",
     "keys.csv",
     "pushes.csv",
     "scenario.yaml",
@@ -46,9 +44,15 @@ class RunFolder:
         self._reserve = path / ".reserve"
 
     @staticmethod
-    def check(out: Path) -> None:
+    def check(out: Path, plan: Plan | None = None) -> None:
         """Refuse a folder in which something would be overwritten."""
-        if found := [name for name in _CONTENTS if os.path.lexists(out / name)]:
+        links = plan.network.links.values() if plan else ()
+        names = [
+            *("traces" for link in links if link.trace),
+            *("hops.csv" for link in links if link.hop_counts),
+            *_CONTENTS,
+        ]
+        if found := [name for name in names if os.path.lexists(out / name)]:
             raise BadInput(
                 f"--out {out} already holds {found[-1]}, and nothing is overwritten; "
                 "choose another folder"

@@ -43,7 +43,7 @@ class Run:
     async def carry_out(self) -> RunResult:
         """Run every step. Once the network has been claimed, results are written whatever comes."""
         if self._out:
-            RunFolder.check(self._out)
+            RunFolder.check(self._out, self._plan)
         network = Network(
             self._plan.network, self._plan.scenario.seed, self._hear, self._plan.schedule
         )

@@ -16,7 +16,7 @@ from meternet.errors import BadInput
 Data: TypeAlias = "str | list[Data] | dict[str, Data] | None"
 KeyPath = tuple[str | int, ...]
 
-MAX_FILE_BYTES = 2**20
+MAX_FILE_BYTES = 2 * 2**20
 MAX_DEPTH = 32
 MAX_VALUES = 200_000  # after aliases are expanded
 

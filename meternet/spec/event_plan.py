@@ -3,18 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 
 from meternet.errors import BadInput, suggest
 from meternet.spec.document import Document
 from meternet.spec.events import Event
 from meternet.spec.link import Settings
-from meternet.spec.link_plan import Pair, PlannedLink
+from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, Pair, PlannedLink
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.profiles import WAYS, one_way, overlay
 from meternet.spec.units import DURATION
-
-MAX_CHANGES = 100_000
 
 
 @dataclass(frozen=True)
@@ -64,8 +62,7 @@ def plan_events(events: Sequence[Event], network: NetworkPlan, document: Documen
     for name, link in network.links.items():
         changes[name] = tuple(islice(_changes(link, planned, document), room + 1))
         if (room := room - len(changes[name])) < 0:
-            problem = f"traces and events change settings more than {MAX_CHANGES:,} times"
-            raise BadInput(document.problem(("topology", "links", name), problem))
+            raise BadInput(document.problem(("topology", "links", name), TOO_MANY_CHANGES))
     return Schedule(tuple(planned), changes)
 
 
@@ -116,6 +113,23 @@ def _changes(
         yield from _timeline(link, tuple(pairs), placed)
 
 
+class _Held:
+    """The settings that events hold. Time only goes forward, and the latest of each key wins."""
+
+    def __init__(self) -> None:
+        self._stacks: dict[str, list[tuple[float, object]]] = {}
+
+    def add(self, given: Mapping[str, object], ends_s: float) -> None:
+        for key, value in given.items():
+            self._stacks.setdefault(key, []).append((ends_s, value))
+
+    def at(self, now_s: float) -> dict[str, object]:
+        for stack in self._stacks.values():
+            while stack and stack[-1][0] <= now_s:
+                stack.pop()
+        return {key: stack[-1][1] for key, stack in self._stacks.items() if stack}
+
+
 def _timeline(
     link: PlannedLink, pairs: tuple[Pair, ...], events: Sequence[tuple[str, Event]]
 ) -> Iterator[PlannedChange]:
@@ -123,22 +137,20 @@ def _timeline(
     rows = {row.at_s: row for row in link.trace.rows} if link.trace else {}
     edges = {time for _, event in events for time in (event.at_s, event.ends_s)} - {math.inf}
     base = {way: one_way(link.spec, way) for way in WAYS}
+    starting: dict[float, list[tuple[str, Event]]] = {}
+    for place, event in events:
+        starting.setdefault(event.at_s, []).append((place, event))
     traced: dict[str, object] = {}
-    held: dict[str, dict[str, object]] = {way: {} for way in WAYS}
+    held = {way: _Held() for way in WAYS}
     for at_s in sorted(rows.keys() | edges):
         if row := rows.get(at_s):
             traced |= row.given
             for way in WAYS:
                 _check(base[way], traced, row.given, row.place)
-        if at_s in edges:
-            for way in WAYS:
-                held[way] = {}
-                for place, event in events:
-                    if event.set and event.at_s <= at_s < event.ends_s:
-                        held[way] |= (given := event.set.given_for(way))
-                        if event.at_s == at_s:
-                            _check(base[way], traced | held[way], given, place)
-        down, up = (overlay(base[way], traced | held[way], strict=False) for way in WAYS)
+        for (place, event), way in product(starting.get(at_s, ()), WAYS):
+            held[way].add(given := event.set.given_for(way) if event.set else {}, event.ends_s)
+            _check(base[way], traced | held[way].at(at_s), given, place)
+        down, up = (overlay(base[way], traced | held[way].at(at_s), strict=False) for way in WAYS)
         yield PlannedChange(at_s, pairs, down, up)
 
 

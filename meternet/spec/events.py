@@ -17,6 +17,8 @@ KINDS = ("down", "flap", "set", "restart")
 class Flap(Model):
     """Without `times`, it goes on until the run ends."""
 
+    example = "{down: 1s, up: 4s}"
+
     down_s: Duration = Field(alias="down")
     up_s: Duration = Field(alias="up")
     times: Annotated[int, Field(ge=1, le=10**9)] | None = None

@@ -100,6 +100,12 @@ def _bytes_from(least: int) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _not_null(duration: object) -> object:
+    if duration is None:
+        raise ValueError("expected a duration, such as 40ms")
+    return duration
+
+
 def _two_ends(ends: object) -> object:
     if not isinstance(ends, list) or len(ends) != 2:
         raise ValueError("expected two nodes or groups, such as [ap, meter]")
@@ -119,8 +125,12 @@ AS_GIVEN = WrapSerializer(_given_keys)
 class Settings(Model):
     """What one direction of a link does. Without `hop_delay`, each hop adds `delay`."""
 
+    example = "{delay: 40ms, rate: 10kbit}"
+
     delay_s: Duration = Field(default=0.0, alias="delay")
-    hop_delay_s: Duration | None = Field(default=None, alias="hop_delay")
+    hop_delay_s: Annotated[Duration | None, BeforeValidator(_not_null)] = Field(
+        default=None, alias="hop_delay"
+    )
     jitter_s: Duration = Field(default=0.0, alias="jitter")
     loss: Share = 0.0
     burst: Annotated[
@@ -134,6 +144,12 @@ class Settings(Model):
     queue: Annotated[Queue, PlainValidator(Queue.parse), PlainSerializer(str)] = Queue(
         100, "packets"
     )
+
+    @classmethod
+    def complete(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "trace" in data and "trace" not in cls.model_fields:
+            raise ValueError("only a link takes a trace, and it holds both ways")
+        return data
 
     @property
     def further_delay_s(self) -> float:

@@ -32,6 +32,8 @@ class Model(BaseModel):
 
     unsupported: ClassVar[frozenset[str]] = frozenset()
     """Keys of the file format that this version cannot honour."""
+    example: ClassVar[str] = ""
+    """Shown to someone who wrote a single value in place of the keys."""
 
     @classmethod
     def complete(cls, data: Any) -> Any:
@@ -42,6 +44,8 @@ class Model(BaseModel):
     @classmethod
     def _prepare(cls, data: Any) -> Any:
         data = cls.complete(data)
+        if isinstance(data, str) and cls.example:
+            raise ValueError(f"expected keys, as in {cls.example}, not {describe(data)}")
         if not isinstance(data, dict):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]

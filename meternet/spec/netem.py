@@ -40,6 +40,20 @@ def check_netem(
         raise BadInput(*list(problems.values())[:_MOST_TOLD])
 
 
+def netem_cautions(
+    network: NetworkPlan, schedule: Schedule, document: Document, root: KeyPath
+) -> Iterator[str]:
+    for name, link in network.links.items() if network.shaper == "netem" else ():
+        rates = {way: one_way(link.spec, way).rate_bps for way in WAYS}
+        changes = schedule.changes.get(name, ())
+        if any(getattr(c, way).rate_bps != rates[way] for c in changes for way in WAYS):
+            yield document.problem(
+                (*root, "links", name),
+                f"{name}: under netem a packet keeps the rate at which it was queued, so a dip "
+                "in the rate can last far longer than it is set to; shaper: engine follows it",
+            )
+
+
 def _refusals(
     link: PlannedLink, schedule: Schedule
 ) -> Iterator[tuple[str, str, float | None, str]]:

@@ -7,9 +7,10 @@ from ipaddress import IPv4Network, IPv6Network
 from itertools import islice
 
 from meternet.errors import BadInput, suggest
+from meternet.spec import cautions
 from meternet.spec.document import Document, KeyPath
+from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, join_channels, plan_link
 from meternet.spec.link_plan import PlannedLink as PlannedLink
-from meternet.spec.link_plan import plan_link
 from meternet.spec.meter import Meter
 from meternet.spec.meter_plan import Extension, read_extension, secrets_of
 from meternet.spec.profiles import lineage, resolve
@@ -99,11 +100,15 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
 
     refuse(_profile_problems(topology))
     refuse(_link_problems(topology, groups, nodes))
-    links = {}
+    links, traced_rows = {}, 0
     for name, link in topology.links.items():
         ends = [_members(end, groups, nodes) for end in link.between]
         links[name] = _link(name, resolve(link, topology.profiles), ends, nodes, document, root)
+        traced_rows += len(trace.rows) if (trace := links[name].trace) else 0
+        if traced_rows > MAX_CHANGES:
+            raise BadInput(document.problem((*root, "links", name), TOO_MANY_CHANGES))
     refuse(_pair_problems(links))
+    links = join_channels(links)
     pairs = [(pair, link) for link in links.values() for pair in link.pairs]
     plan = NetworkPlan(
         prefix=prefix,
@@ -227,17 +232,10 @@ def _link_problems(
 def _cautions(
     topology: Topology, links: Mapping[str, PlannedLink], nodes: Mapping[str, PlannedNode]
 ) -> Problems:
-    """What is valid, but more likely a slip than meant."""
-    for name, link in links.items():
-        *profiles, _ = lineage(topology.links[name], topology.profiles)
+    yield from cautions.of_profiles(topology)
+    for link in links.values():
         first, second = (_INLAND.index(nodes[node].spec.kind) for node in link.pairs[0])
-        if first > second and any(profile.up or profile.down for profile in profiles):
-            outer, inner = link.spec.between
-            yield (
-                ("links", name, "between"),
-                f"the downlink of {link.spec.profile} here leads from {outer} to {inner}; "
-                f"for the usual way round, write between: [{inner}, {outer}]",
-            )
+        yield from cautions.of_link(link, topology, inward=first > second)
 
 
 def _pair_problems(links: Mapping[str, PlannedLink]) -> Problems:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from meternet.errors import BadInput, suggest
 from meternet.spec.document import Data, Document, KeyPath, parse
+from meternet.spec.profiles import shipped_profiles
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,22 @@ class Override:
         for name in self.keys[:-1]:
             keys = self._keys(parent, name, path)
             if isinstance(parent, dict) and not parent.get(name):
-                # A setting can be new, but a node or link that is not there is a slip.
-                if path in (("topology", "nodes"), ("topology", "links")):
-                    raise self._error(f"no {name!r} among the {path[-1]}; {suggest(name, parent)}")
-                document.put((*path, name), Document({}, {(): self.value.places[()]}))
+                new = self._new(name, parent, path)
+                document.put((*path, name), Document(new, {(): self.value.places[()]}))
             for key in keys:
                 path, parent = (*path, key), parent[key]  # type: ignore[index]
         document.put((*path, *self._keys(parent, self.keys[-1], path)), self.value)
+
+    def _new(self, name: str, parent: dict[str, Data], path: KeyPath) -> Data:
+        """A setting can be new, but a node, link or profile that is not there is a slip."""
+        known = list(parent)
+        if path == ("topology", "profiles") and name not in parent:
+            if name in shipped_profiles():
+                return {"profile": name}
+            known += shipped_profiles()
+        elif path not in (("topology", "nodes"), ("topology", "links")):
+            return {}
+        raise self._error(f"no {name!r} among the {path[-1]}; {suggest(name, known)}")
 
     def _keys(self, parent: Data, name: str, path: KeyPath) -> KeyPath:
         """An item of a list is picked by its `name`, or else by its position from 0."""

@@ -12,6 +12,7 @@ from meternet.spec.model import Model, validate
 from meternet.spec.units import DURATION, SHARE
 
 WAYS = ("down", "up")
+MAX_LINEAGE = 10
 _SHIPPED = Path(__file__).with_name("profiles.yaml")
 _OF_THE_WHOLE_LINK = ("mtu", "medium", "channel", "hops")
 
@@ -39,6 +40,8 @@ def lineage(top: Profile, own: Mapping[str, Profile]) -> list[Profile]:
     """The profiles under `top`, lowest first, then `top`. Raises ValueError for a bad name."""
     layers, seen = [top], set()
     while (name := layers[0].profile) is not None:
+        if len(layers) > MAX_LINEAGE:
+            raise ValueError(f"more than {MAX_LINEAGE} profiles start from one another here")
         # A user's profile may take the name of a shipped one, and may start from it.
         if name in own and name not in seen:
             layers.insert(0, own[name])

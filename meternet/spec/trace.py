@@ -26,7 +26,11 @@ _COLUMNS = {
 }
 _HEADING = re.compile(r"([A-Za-z]+)[\s_]*[(\[]?([^\s()\[\]]*)[)\]]?")
 _WITH_EXPONENT = re.compile(r"[0-9]+(\.[0-9]*)?[eE][-+]?[0-9]{1,2}")
-_SPELT_OUT = {"percent": "%", "pct": "%"}
+_SPELT_OUT = {"percent": "%", "pct": "%", "s": "s", "sec": "s", "ms": "ms"}
+# A spreadsheet's error, such as #REF! or #N/A, starts a row and no comment.
+_COMMENT = re.compile(r"#(?![^\s0-9a-z,;][^\sa-z,;]*[,;\t])")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9eE,])")
+_DECIMAL_POINT = re.compile(r"\b0\.|\.([0-9]{1,2}(?![0-9])|[0-9]{4})")
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,8 @@ class _Column:
         match = _HEADING.fullmatch(heading)
         name = match[1].lower() if match else heading
         if not match or name not in _COLUMNS:
-            raise ValueError(f"unknown column {heading[:60]!r}; {suggest(name[:60], _COLUMNS)}")
+            hint = suggest(name[:60], _COLUMNS)
+            raise ValueError(f"unknown column {heading[:60]!r}; {hint} (or remove the column)")
         field, dimension = _COLUMNS[name]
         unit = _SPELT_OUT.get(match[2].lower(), match[2])
         if unit and unit not in dimension.units:
@@ -111,9 +116,11 @@ def parse_trace(text: str, source: str) -> tuple[Row, ...]:
 
 def _records(text: str, source: str) -> Iterator[tuple[int, list[str]]]:
     """Each line that holds something, as a spreadsheet of any country may have saved it."""
-    lines = ["\n" if line.startswith("#") else line for line in io.StringIO(text, newline=None)]
+    lines = _without_comments(list(io.StringIO(text, newline=None)))
     first = next((line for line in lines if line.strip()), "")
     delimiter = max(",;\t", key=first.count)
+    body = "".join(lines)
+    points_may_group = "," in body or not _DECIMAL_POINT.search(body)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for record in reader:
@@ -121,11 +128,25 @@ def _records(text: str, source: str) -> Iterator[tuple[int, list[str]]]:
             while cells and not cells[-1]:
                 cells.pop()
             if delimiter == ";":
+                if points_may_group and (cell := next(filter(_THOUSANDS.match, cells), "")):
+                    raise BadInput(
+                        f"{source}:{reader.line_num}: the point in {cell[:60]} could mark "
+                        "thousands or decimals; leave it out, or write a decimal comma"
+                    )
                 cells = [cell.replace(",", ".") for cell in cells]
             if cells:
                 yield reader.line_num, cells
     except csv.Error as error:
         raise BadInput(f"{source}:{reader.line_num}: not valid CSV: {error}") from None
+
+
+def _without_comments(lines: list[str]) -> list[str]:
+    """NumPy writes the heading as a comment, so one just above the first numbers is kept."""
+    kept = ["\n" if _COMMENT.match(line) else line for line in lines]
+    first = next((n for n, line in enumerate(kept) if line.strip()), 0)
+    if first and kept[first][0].isdigit():
+        kept[first - 1] = lines[first - 1].removeprefix("#")
+    return kept
 
 
 def _columns(headings: list[str]) -> list[_Column]:

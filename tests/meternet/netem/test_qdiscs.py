@@ -55,7 +55,7 @@ def test_hops_add_delay_and_the_variance_of_jitter():
 def test_one_chain_has_the_rate_and_burst_of_the_engines_chain_on_each_hop(hops):
     shape = Shape(loss=0.15, burst=4)
     engine = Path(shape, "seed", hops)
-    fates = [bool(engine.draw().lost_at) for _ in range(60_000)]
+    fates = [bool(engine.luck_of(engine.offer()).lost_at) for _ in range(60_000)]
     bursts = [len(list(run)) for lost, run in groupby(fates) if lost]
     path = translate(shape, hops).path
     assert path.loss / (path.loss + path.recovery) == pytest.approx(1 - 0.85**hops)

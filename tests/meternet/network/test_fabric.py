@@ -11,10 +11,12 @@ from random import Random
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scapy.utils import checksum
 
 from meternet.network import wiring
-from meternet.network.fabric import Fabric, Parcel
-from meternet.network.link_model import Direction, Drop
+from meternet.network.fabric import Fabric
+from meternet.network.link_model import Direction, Drop, corrupted
+from meternet.network.sending import Parcel
 from meternet.network.timetable import Timetable
 from meternet.spec.load import load_scenario
 
@@ -124,10 +126,19 @@ def test_a_burst_leaves_no_loss_and_total_loss_as_they_are(loss, lost):
     assert Bench(f"loss: {loss}, burst: 5").fates(range(100)).count(Drop.LOSS) == lost
 
 
-def test_a_duplicate_takes_airtime_and_follows_its_original():
-    bench = Bench("duplicate: 100%, rate: 8kbit")
+@pytest.mark.parametrize("hops", [1, 4])
+def test_a_duplicate_takes_airtime_and_follows_its_original(hops):
+    bench = Bench(f"duplicate: 100%, rate: 8kbit, hops: {hops}")
     bench.fates([0, 0])
-    assert [due for due, *_ in bench.arrivals] == [1, 2, 3, 4]
+    assert [due / hops for due, *_ in bench.arrivals] == [1, 2, 3, 4]
+
+
+def test_two_corruptions_never_cancel_in_the_checksum():
+    random = Random(0)
+    for _ in range(2000):
+        packet = b"\x60" + random.randbytes(63)
+        twice = corrupted(corrupted(packet, random.random()), random.random())
+        assert checksum(twice) != checksum(packet)
 
 
 def test_the_set_shares_are_duplicated_overtaken_and_corrupted():
@@ -203,6 +214,17 @@ def test_the_nth_packet_has_the_same_fate_whatever_the_timing_and_the_other_traf
     assert fates(1, 5, rival=False) == fates(0, 5, rival=True) != fates(1, 6, rival=False)
 
 
+def test_a_full_queue_an_outage_and_an_overheard_multicast_move_no_other_packets_fate():
+    link = "medium: shared, rate: 8kbit, queue: 3, loss: 30%, burst: 3"
+    calm = Bench(link, meters=2).fates(range(300))
+    bench = Bench(link, meters=2, events="{at: 50s, link: field, down: 10s}")
+    bench.send(0, "m-2", ALL)
+    rough = bench.fates([n / 2 for n in range(300)])
+    sent = [n for n, fate in enumerate(rough) if fate not in (Drop.QUEUE_FULL, Drop.LINK_DOWN)]
+    assert 100 < len(sent) < 200
+    assert [rough[n] is Drop.LOSS for n in sent] == [calm[n] is Drop.LOSS for n in sent]
+
+
 def test_a_seed_loses_the_packets_that_its_generator_says():
     draw = Random("7/link/field/ap/m-1").random
     expected = [(draw() < 0.3, draw())[0] for _ in range(50)]
@@ -264,6 +286,15 @@ class TestASharedMedium:
         bench.send(0, "m-2", "ap", link="b")
         assert [due for due, *_ in bench.run().arrivals] == [1, last]
 
+    @pytest.mark.parametrize("middle", ["ap-1, ap-2", "ap-2, ap-1"])
+    def test_spans_aps_that_it_joins(self, middle):
+        ends = {"a": "ap-1, m-1", "b": "ap-2, m-2", "c": middle}
+        links = (f"{n}: {{between: [{e}], medium: shared, rate: 8kbit}}" for n, e in ends.items())
+        bench = Bench(f"{{{', '.join(links)}}}", meters=2, ap="count: 2")
+        for sender, to, link in (("m-1", "ap-1", "a"), ("m-2", "ap-2", "b"), ("ap-1", "ap-2", "c")):
+            bench.send(0, sender, to, link=link)
+        assert [due for due, *_ in bench.run().arrivals] == [1, 2, 3]
+
     @pytest.mark.parametrize(
         ("ip", "group"), [("v6", ALL), ("v4", "239.1.2.3"), ("v4", "255.255.255.255")]
     )
@@ -304,7 +335,7 @@ class TestEvents:
 
     def test_an_outage_loses_what_is_on_its_way_queued_or_offered(self):
         bench = Bench("delay: 1s, rate: 8kbit", events="{at: 2.5s, link: field, down: 100ms}")
-        assert bench.fates([0, 0, 0, 0, 2.55, 2.7]) == [2, *[self.DOWN] * 4, 5]
+        assert bench.fates([0, 0, 0, 0, 2.55, 2.7]) == [2, *[self.DOWN] * 4, pytest.approx(4.7)]
 
     def test_a_link_is_up_when_the_last_of_its_outages_ends(self):
         events = "{at: 1s, link: field, down: 5s}, {at: 2s, link: field, down: 1s}"
@@ -326,9 +357,39 @@ class TestEvents:
         assert heard == [(1, "m-3", "ap"), (2, "ap", "m-2"), (2, "ap", "m-3"), (4, "m-2", "ap")]
         assert to_all.missed == {"m-1": self.DOWN}
 
-    def test_a_new_rate_holds_for_what_is_already_queued(self):
+    def test_a_new_rate_holds_for_what_is_queued_and_for_the_rest_of_what_is_being_sent(self):
         bench = Bench("rate: 8kbit", events="{at: 1.5s, link: field, set: {rate: 16kbit}}")
-        assert bench.fates([0] * 4) == [1, 2, 2.5, 3]
+        assert bench.fates([0] * 4) == [1, 1.75, 2.25, 2.75]
+        assert bench.airtime_s == 2.75
+
+    @pytest.mark.parametrize(("rate", "rest_s"), [("8kbit", 0.995), ("unlimited", 0)])
+    def test_a_dip_in_the_rate_ends_when_its_event_does(self, rate, rest_s):
+        events = "{at: 10s, link: field, set: {rate: 80bit}, for: 1s}"
+        fates = Bench(f"rate: {rate}", events=events).fates([10.5])
+        assert fates == [pytest.approx(11 + rest_s)]
+
+    def test_an_outage_frees_the_channel_of_what_was_being_sent(self):
+        events = "{at: 0s, node: m-1, set: {rate: 80bit}}, {at: 2s, node: m-1, down: 1s}"
+        bench = Bench("medium: shared, rate: 8kbit", meters=2, events=events)
+        slow = bench.send(0)
+        assert bench.fates([1], to="m-2") == [3]
+        assert (slow.missed, bench.airtime_s) == ({"m-1": self.DOWN}, 3)
+
+    def test_a_packet_that_an_outage_lost_holds_up_no_other(self):
+        events = "{at: 0s, node: m, set: {delay: 30s}, for: 1s}, {at: 1s, node: m, down: 1s}"
+        assert Bench("delay: 1s", events=events).fates([0, 3]) == [self.DOWN, 4]
+
+    def test_a_packet_meets_the_loss_that_holds_when_it_is_sent(self):
+        events = "{at: 1.5s, link: field, set: {loss: 100%}, for: 2s}"
+        fates = Bench("rate: 8kbit", events=events).fates([0, 0, 0, 0, 0, 3])
+        assert fates == [1, 2, Drop.LOSS, Drop.LOSS, 5, 6]
+
+    def test_a_burst_goes_on_through_the_rows_of_a_trace(self):
+        rows = "".join(f"{n}s,{20 + n % 2}%\n" for n in range(2000))
+        Path("t.csv").write_text(f"time,loss\n{rows}")
+        runs = runs_of_losses(Bench("loss: 20%, burst: 8, trace: t.csv").fates(range(2000)))
+        spread = math.sqrt(8 * 7 / len(runs))
+        assert statistics.fmean(runs) == pytest.approx(8, abs=DEVIATIONS * spread)
 
     def test_a_change_for_a_time_is_undone_and_lets_no_packet_overtake(self):
         bench = Bench("delay: 1s", events="{at: 10s, link: field, set: {delay: 5s}, for: 10s}")
@@ -347,13 +408,13 @@ class TestEvents:
 
     def test_a_node_that_loses_power_loses_its_queue_but_not_what_it_has_sent(self):
         bench = Bench("delay: 5s, rate: 8kbit")
-        sent, queued = (bench.send(0, "m-1", "ap") for _ in range(2))
-        coming = bench.send(0)
+        sent, on_air, queued = (bench.send(0, "m-1", "ap") for _ in range(3))
+        coming = bench.send(1.5)
         bench.fabric.lose_power("m-1")
         bench.off.add("m-1")
         bench.run()
         assert list(sent.reached) == ["ap"]
-        assert queued.missed == {"ap": Drop.SENDER_OFF}
+        assert on_air.missed == queued.missed == {"ap": Drop.SENDER_OFF}
         assert coming.missed == {"m-1": Drop.RECEIVER_OFF}
 
 
@@ -365,7 +426,8 @@ class TestEvents:
 def test_every_packet_is_settled_once_and_time_never_runs_backwards(medium, traffic):
     link = f"medium: {medium}, rate: 40kbit, queue: 2, hops: 1-3, delay: 90ms, jitter: 50ms, "
     link += "loss: 10%, duplicate: 20%, reorder: 20%"
-    events = "{at: 0.5s, link: field, node: m-2, flap: {down: 0.2s, up: 0.3s, times: 9}}"
+    events = "{at: 0.5s, link: field, node: m-2, flap: {down: 0.2s, up: 0.3s, times: 9}}, "
+    events += "{at: 0.3s, node: m-1, set: {rate: 60kbit, loss: 30%}, for: 1s}"
     bench, now = Bench(link, meters=3, events=events), 0
     for gap_s, meter, down, power_cut in traffic:
         now += gap_s
@@ -378,4 +440,4 @@ def test_every_packet_is_settled_once_and_time_never_runs_backwards(medium, traf
     assert all(a <= b for (a, *_), (b, *_) in pairwise(bench.arrivals))
     if medium == "shared" and bench.arrivals:
         used_s = bench.airtime_s
-        assert used_s <= now + 0.8 * (1 + 7 * 2)  # and what could still be queued
+        assert used_s <= now + 1.2 * (1 + 7 * 2)  # and what could still be queued

@@ -70,11 +70,11 @@ def test_bad_yaml_is_refused_with_its_line(text, message):
 
 def test_what_is_no_small_text_file_is_refused(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    (tmp_path / "large").write_bytes(b"#" * (2**20 + 1))
+    (tmp_path / "large").write_bytes(b"#" * (2 * 2**20 + 1))
     (tmp_path / "latin").write_bytes("a: 1\nb: Zähler".encode("latin-1"))
     for name, message in [
         ("pipe", "not a file"),
-        ("large", "limit of 1 MiB"),
+        ("large", "limit of 2 MiB"),
         ("latin", "latin:2: this is not UTF-8"),
         ("absent", "No such file"),
     ]:

@@ -54,6 +54,9 @@ def _in_a_folder(tmp_path_factory):
     ("link", "message"),
     [
         ("profile: wisun", "profile: no profile is called 'wisun'; did you mean 'wi-sun'?"),
+        ("hop_delay: null", "hop_delay: expected a duration"),
+        ("up: 10kbit", "up: expected keys, as in {delay: 40ms, rate: 10kbit}"),
+        ("up: {trace: t.csv}", "up: only a link takes a trace"),
         ("burst: 0.5", "burst: 0.5 is out of range: use 1 to 100000"),
         ("burst: 5%", "burst: expected a mean number of packets such as 4"),
         ("loss: 80%, burst: 2", "field: a loss of 80% needs a burst of at least 4"),
@@ -64,7 +67,7 @@ def _in_a_folder(tmp_path_factory):
         ("hops: [1, 2, 3]", "hops: expected a number, or a range such as 1-5, not a list"),
         ("up: {mtu: 1280}", "unknown key 'mtu'; use one of delay, hop_delay"),
         ("up: {dealy: 1s}", "unknown key 'dealy'; did you mean 'delay'?"),
-        ("down: 5s", "down: expected a mapping"),
+        ("down: 5s", "down: expected keys"),
         ("delay: 5ms, up: {jitter: 9ms}", "field: jitter is larger than delay (5ms)"),
         ("profile: lte-m, jitter: 60ms", "field: jitter is larger than delay (50ms)"),
         ("channel: a", "field: only a link with medium: shared has a channel"),
@@ -248,3 +251,52 @@ def test_a_runs_own_scenario_gives_the_same_links(tmp_path_factory, base, profil
     first, second = (wiring.engine_setup(p.network, 0, Path(), p.schedule) for p in (plan, again))
     assert first == second
     assert (folder.path / "hops.csv").read_text().splitlines()[-1] == "field,ap-1,meter-4,3"
+
+
+def test_set_changes_one_key_of_a_shipped_profile_and_refuses_an_unknown_one():
+    plan = load("profile: wi-sun", "", "{}", "topology.profiles.wi-sun.loss=9%")
+    spec = plan.network.links["field"].spec
+    assert (spec.loss, spec.medium, spec.rate_bps) == (0.09, "shared", 50_000)
+    assert not plan.network.cautions
+    assert "did you mean 'rural'" in refusal(
+        "", "", "{rural: {}}", "topology.profiles.rurl.loss=9%"
+    )
+
+
+@pytest.mark.parametrize(
+    ("link", "profiles", "setting", "caution"),
+    [
+        ("", "{gprs: {loss: 1%}}", "mtu=1400", "hides the built-in gprs"),
+        ("up: {rate: 1kbit}", "{}", "rate=5kbit", "up keeps its own rate; set field.up.rate"),
+        ("delay: 1s, loss: 1%", "{}", "profile=gprs", "the link keeps its own delay, loss"),
+        ("trace: early.csv", "{}", "loss=5%", "trace replaces its loss"),
+        ("trace: late.csv", "{}", "mtu=1400", "does nothing until"),
+    ],
+)
+def test_a_setting_that_would_have_no_effect_gets_a_caution(link, profiles, setting, caution):
+    Path("early.csv").write_text("time,loss\n0s,1%")
+    Path("late.csv").write_text("time,loss\n1h,1%")
+    (said,) = load(link, "", profiles, f"topology.links.field.{setting}").network.cautions
+    assert caution in said
+
+
+def test_a_chain_of_profiles_has_a_limit():
+    chain = ", ".join(f"p{n + 1}: {{profile: p{n}}}" for n in range(11))
+    assert "more than 10 profiles" in refusal("", "", f"{{p0: {{}}, {chain}}}")
+
+
+def test_a_folder_with_traces_is_refused_only_if_the_run_has_one(tmp_path):
+    (tmp_path / "traces").mkdir()
+    Path("early.csv").write_text("time,loss\n0s,1%")
+    RunFolder.check(tmp_path, load())
+    with pytest.raises(BadInput, match="already holds traces"):
+        RunFolder.check(tmp_path, load("trace: early.csv"))
+
+
+@pytest.mark.parametrize(
+    ("shaper", "change", "cautions"),
+    [("netem", "up: {rate: 1kbit}", 1), ("netem", "loss: 1%", 0), ("engine", "rate: 1kbit", 0)],
+)
+def test_a_rate_that_changes_under_netem_gets_a_caution(shaper, change, cautions):
+    event = f"{{at: 1s, link: field, set: {{{change}}}}}"
+    assert len(load("", event, "{}", f"topology.shaper={shaper}").network.cautions) == cautions

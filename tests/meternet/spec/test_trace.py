@@ -18,6 +18,8 @@ ROWS = [(0, {"delay_s": 0.04, "loss": 0.025, "rate_bps": 150e3}), (1.5, {"loss":
         "Time (s);Delay (ms);Loss (%);Rate [kbit/s]\n0;40;2,5;150\n1,5;;100;",
         '# a drive test\n\n"at", "delay", loss_%, rate\r0, 40 ms, 2.5, 150kbps\r1500ms,,100%',
         "rate_bps\ttime_s\tloss_pct\tdelay_s\n1.5E+05\t0\t2.5\t4e-2\n\t1.5\t100\t\n",
+        "# TIME_S,DELAY_MS,LOSS_PCT,rate_kbit\n0,40,2.5,150\n#1,9\n1.5,,100",
+        "time_s;delay_s;loss_%;rate_kbit\n0;0.040;2.500;150.000\n1.500;;100",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -47,6 +49,10 @@ def test_a_rate_can_be_lifted():
         ("time,rate\n0s,0", "2: rate: must be more than 0"),
         ('time,rate\n0s,"1', "2: not valid CSV"),
         ("time_s;rate_bps\n0;1.500,5", "2: rate: expected a rate"),
+        ("time_s;rate_kbit\n0;1.000", "2: the point in 1.000 could mark thousands"),
+        ("time_s;delay_ms\n0.5;4,5\n2;1.250", "3: the point in 1.250 could mark thousands"),
+        ("time_s,loss_%\n0,1\n#REF!,100", "3: time: expected a duration"),
+        ("time_s;loss_%\n0;1\n#N/A;100", "3: time: expected a duration"),
     ],
 )
 def test_a_mistake_is_told_with_its_line(text, message):
