@@ -12,7 +12,9 @@ from meternet.spec.units import RATE
 
 # Of the normal distribution, for 99.9%: a whole table is then inside for 99 seeds in 100.
 _DEVIATIONS = 3.29
-_PINGS, _INTERVAL_S = 3000, 0.002
+_PINGS = 3000
+# At this pace ping spins on a CPU unless a reply is due, so the links that it counts have a delay.
+_COUNTING = ping.command(_PINGS, 0.002, ahead=4)
 _SATURATED_S = 3
 # A 50-byte ping at 1 to 5 hops: Texas Instruments SWRA714A, table 8.
 WI_SUN_ROUND_TRIPS_MS = (373, 471, 574, 760, 899)
@@ -99,7 +101,7 @@ def _order(link: str, share: float) -> Trial:
     def read(outputs: Sequence[str]) -> Iterator[Reading]:
         yield _share("overtaken", share, ping.overtaken(_heard(outputs)))
 
-    return Trial(link, ping.command(_PINGS, _INTERVAL_S), read)
+    return Trial(link, _COUNTING, read)
 
 
 def _loss(link: str, loss: float, burst: float | None = None) -> Trial:
@@ -111,14 +113,14 @@ def _loss(link: str, loss: float, burst: float | None = None) -> Trial:
             margin = _DEVIATIONS * math.sqrt(burst * (burst - 1) / (_PINGS * loss / burst))
             yield Reading.near("mean burst", "", burst, sum(runs) / max(len(runs), 1), margin)
 
-    return Trial(link, ping.command(_PINGS, _INTERVAL_S), read)
+    return Trial(link, _COUNTING, read)
 
 
 def _duplication(share: float) -> Trial:
     def read(outputs: Sequence[str]) -> Iterator[Reading]:
         yield _share("duplicated", share, ping.duplicates(_heard(outputs)))
 
-    return Trial(f"down: {{duplicate: {share:.0%}}}", ping.command(_PINGS, _INTERVAL_S), read)
+    return Trial(f"delay: 5ms, down: {{duplicate: {share:.0%}}}", _COUNTING, read)
 
 
 def _corruption(share: float) -> Trial:
@@ -126,8 +128,8 @@ def _corruption(share: float) -> Trial:
         counted = re.findall(r"Icmp6InCsumErrors\s+(\d+)", outputs[0])
         yield _share("bad checksum", share, sum(map(int, counted)))
 
-    command = f"{ping.command(_PINGS, _INTERVAL_S)} && cat /proc/net/snmp6"
-    return Trial(f"up: {{corrupt: {share:.0%}}}", command, read)
+    command = f"{_COUNTING} && cat /proc/net/snmp6"
+    return Trial(f"delay: 5ms, up: {{corrupt: {share:.0%}}}", command, read)
 
 
 def _throughput(link: str, expected_bps: float, ip_bytes: int = 1280) -> Trial:
@@ -187,10 +189,10 @@ ROUNDS: tuple[tuple[Trial, ...], ...] = (
         _outage(2),
     ),
     (
-        _loss("down: {loss: 2%}", 0.02),
-        _loss("loss: 10%", 1 - 0.9**2),
-        _loss("down: {loss: 20%, burst: 4}", 0.2, burst=4),
-        _loss("down: {loss: 5%}, hops: 3", 1 - 0.95**3),
+        _loss("delay: 5ms, down: {loss: 2%}", 0.02),
+        _loss("delay: 5ms, loss: 10%", 1 - 0.9**2),
+        _loss("delay: 5ms, down: {loss: 20%, burst: 4}", 0.2, burst=4),
+        _loss("delay: 5ms, down: {loss: 5%}, hops: 3", 1 - 0.95**3),
     ),
     (
         _duplication(0.05),

@@ -66,7 +66,8 @@ class Leg(NamedTuple):
 class Sending(Generic[P]):
     """Progress is counted in hops, each of `hop_s`, so that a new rate holds for what is left.
 
-    `timer_at` is for whoever has to come back at `next_at`.
+    `next_at` is when the next leg will have had its hops, or else when the air is free.
+    `timer_at` is for whoever has to come back then.
     """
 
     def __init__(self, parcel: P, legs: list[Leg], now: float) -> None:
@@ -81,17 +82,17 @@ class Sending(Generic[P]):
             self._legs = deque(sorted(legs, key=attrgetter("hops")))
             self._own = [leg for leg in legs if leg.lane.sender == parcel.sender] or legs
         self.hop_s = self._slowest_s()
-
-    @property
-    def next_at(self) -> float:
-        """When the next leg will have had its hops, or else when the air is free."""
-        return self.time_of(self._legs[0].hops if self._legs else self._hops)
+        self._look_ahead()
 
     def time_of(self, hops: int) -> float:
         return self._since + (hops - self._done) * self.hop_s
 
     def take_sent(self, now: float) -> Leg | None:
-        return self._legs.popleft() if self._legs and self.next_at <= now else None
+        if self.next_at > now or not self._legs:
+            return None
+        leg = self._legs.popleft()
+        self._look_ahead()
+        return leg
 
     def repace(self, now: float) -> bool:
         """Follow a change to the lanes. False if none of the sender's is left."""
@@ -99,12 +100,17 @@ class Sending(Generic[P]):
         if self._own and (hop_s := self._slowest_s()) != self.hop_s:
             self._done += (now - self._since) / self.hop_s
             self._since, self.hop_s = now, hop_s
+            self._look_ahead()
         return bool(self._own)
 
     def abort(self) -> deque[Leg]:
         """Free the air at once. Returns the legs that had not been sent."""
         unsent, self._legs, self._hops = self._legs, deque(), 0
+        self._look_ahead()
         return unsent
+
+    def _look_ahead(self) -> None:
+        self.next_at: float = self.time_of(self._legs[0].hops if self._legs else self._hops)
 
     def _slowest_s(self) -> float:
         size = len(self.parcel.packet)

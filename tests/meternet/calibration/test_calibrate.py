@@ -8,6 +8,7 @@ from meternet.calibration.trials import ROUNDS
 from tests.meternet.harness import METERNET, PATIENCE_S, ROOT, needs
 
 TRIALS = {trial.title: trial for trials in ROUNDS for trial in trials}
+BURSTY = "delay: 5ms, down: {loss: 20%, burst: 4}"
 
 
 def said(numbers, gap_s=0.01, round_trip_ms=1):
@@ -37,8 +38,8 @@ def test_replies_show_losses_duplicates_order_and_pace():
         ("delay: 50ms", said([1], round_trip_ms=105), [False]),
         ("down: {rate: 100kbit}", said(range(9), gap_s=0.1024 / 0.971), [True]),
         ("down: {rate: 100kbit}", said(range(9), gap_s=0.1024 / 0.969), [False]),
-        ("down: {loss: 20%, burst: 4}", said(n for n in range(3001) if n % 20 > 3), [True, True]),
-        ("down: {loss: 20%, burst: 4}", said(n for n in range(3001) if n % 5), [True, False]),
+        (BURSTY, said(n for n in range(3001) if n % 20 > 3), [True, True]),
+        (BURSTY, said(n for n in range(3001) if n % 5), [True, False]),
     ],
     ids=range(6),
 )
