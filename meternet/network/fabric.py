@@ -44,7 +44,7 @@ class Fabric(Generic[P]):
         arrive: Callable[[P, str, bytes, float], bool],
         settled: Callable[[P], None],
     ) -> None:
-        self.airtime_s = {link.name: 0.0 for link in setup.links}
+        self._airtime_s = {link.name: 0.0 for link in setup.links}
         self._setup = setup
         self._hand_over, self._settled = arrive, settled
         self._ports: defaultdict[str, dict[str, _Port]] = defaultdict(dict)
@@ -58,6 +58,14 @@ class Fabric(Generic[P]):
             for pair in link.pairs:
                 channel = channels[link.channels[pair]] if pair in link.channels else None
                 self._join(link, pair, channel, setup.seed)
+
+    @property
+    def airtime_s(self) -> dict[str, float]:
+        """By link, until now."""
+        spent_s = dict(self._airtime_s)
+        for sending in self._on_air.values():
+            spent_s[sending.parcel.link] += self._now - sending.began_at
+        return spent_s
 
     def advance(self, now: float) -> float:
         """Do what is due by `now`, and return when more will be."""
@@ -161,7 +169,7 @@ class Fabric(Generic[P]):
                     sending.timer_at = next_at
                     self._at(next_at, partial(self._drive, medium))
                 return
-            self.airtime_s[sending.parcel.link] += now - sending.began_at
+            self._airtime_s[sending.parcel.link] += now - sending.began_at
             del self._on_air[medium]
 
     def _next_turn(self, medium: Medium[_Transmission], now: float) -> Sending[P] | None:

@@ -160,6 +160,13 @@ def test_reordering_needs_no_other_setting_and_survives_them(link):
     assert times != sorted(times)
 
 
+def test_airtime_counts_a_packet_as_far_as_it_has_been_sent():
+    bench = Bench("rate: 8kbit")
+    bench.send(0, size=1000)
+    bench.send(0, size=1000)
+    assert bench.run(1.25).airtime_s == 1.25
+
+
 def test_overhead_takes_airtime():
     assert Bench("rate: 8kbit, overhead: 500B").fates([0, 0]) == [1.5, 3]
 

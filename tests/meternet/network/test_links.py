@@ -60,7 +60,9 @@ sock = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
 for _ in range(20): sock.sendto(bytes(952), ("fd00::2", 9))
 """
     run = meternet.run(pair("rate: 100bit, queue: 5", python("a", burst) + "\n  - wait: 1s"))
-    assert counted(run) == {"packets": 20, "bytes": 20_000, "dropped": 14, "airtime_s": 80}
+    totals = counted(run)
+    assert 0.5 < totals.pop("airtime_s") < 80  # the first packet is still being sent
+    assert totals == {"packets": 20, "bytes": 20_000, "dropped": 14}
 
 
 @needs("ping")

@@ -17,6 +17,12 @@ SCENARIO = ROOT / "scenarios/firmware_push.yaml"
 METERS = [f"meter-{n}" for n in range(1, 21)]
 
 
+def totals(packets, size, dropped, link):
+    airtime_s = pytest.approx(8 * size / {"backhaul": 1e6, "field": 150e3}[link], rel=0.001)
+    mishaps = dict.fromkeys(("duplicated", "reordered", "corrupted", "missed"), 0)
+    return {"packets": packets, "bytes": size, "dropped": dropped, "airtime_s": airtime_s} | mishaps
+
+
 @pytest.fixture(scope="module")
 def run(module_meternet):
     invoke = (sys.executable, "-P", "-m", "invoke", "--search-root", str(ROOT))
@@ -61,7 +67,7 @@ def test_scapy_finds_the_counted_packets_with_the_lost_ones_marked(run, link):
     assert all(IPv6 in p and 4059 in (p[TCP].sport, p[TCP].dport) for p in packets)
     lost = [packet for packet in packets if packet.comments]
     assert {packet.comments[0] for packet in lost} == {b"lost: random loss"}
-    counted = {"packets": len(packets), "bytes": sum(map(len, packets)), "dropped": len(lost)}
+    counted = totals(len(packets), sum(map(len, packets)), len(lost), link)
     assert run.summary["links"][link] == counted
 
 
@@ -80,11 +86,8 @@ def test_tshark_finds_the_counted_packets_and_good_checksums(run):
     sizes, checksums, comments, times = zip(
         *(line.split("\t") for line in printed.splitlines()), strict=True
     )
-    assert run.summary["links"]["field"] == {
-        "packets": len(sizes),
-        "bytes": sum(map(int, sizes)),
-        "dropped": Counter(comments)["lost: random loss"],
-    }
+    lost = Counter(comments)["lost: random loss"]
+    assert run.summary["links"]["field"] == totals(len(sizes), sum(map(int, sizes)), lost, "field")
     assert set(checksums) == {"1"}
     assert float(times[-1]) == pytest.approx(run.summary["duration_s"], rel=0.2)
 
