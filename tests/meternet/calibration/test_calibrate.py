@@ -67,7 +67,7 @@ def test_the_manual_has_a_row_for_every_trial():
 @needs("ping")
 def test_every_impairment_is_measured_near_its_setting(tmp_path, namespaces):
     result = calibrate(cwd=tmp_path)
-    rows = re.findall(r"^(\S.*?) +([\d.,]+) +\S+ +([\d.,]+) +(ok|OUT)$", result.stdout, re.M)
+    rows = re.findall(r"^(\S.*?) +([\d.,]+) +\S+ +([\d.,]+) +(ok|OUT) ?$", result.stdout, re.M)
     assert len(rows) == len(TRIALS) + 2, result.stdout + result.stderr
     assert result.returncode == any(verdict == "OUT" for *_, verdict in rows)
     for row, expected, measured, verdict in rows:
