@@ -11,7 +11,7 @@ from rich.text import Text
 
 from meternet.calibration import scenario
 from meternet.calibration.trials import ROUNDS, Reading, Trial
-from meternet.cli.closing import fidelity_text
+from meternet.cli.closing import fidelity_text, verdict_text
 from meternet.cli.console import console, plural, printable
 from meternet.cli.progress import Display
 from meternet.cli.run import until_signalled
@@ -58,13 +58,8 @@ def calibrate_links(out: Path | None, seed: int, shaper: str) -> int:
     if result.fidelity:
         terminal.print(fidelity_text(result.fidelity, terminal))
     passed = all(readings and all(r.ok for r in readings) for _, readings in measured)
-    verdict = "INTERRUPTED" if result.interrupted else "PASSED" if passed else "FAILED"
-    terminal.print(
-        Text(verdict, "bold green" if passed else "bold red"),
-        printable(
-            f"in {result.duration_s:.1f} s, seed {seed}. Results: {run.folder and run.folder.path}"
-        ),
-    )
+    assert run.folder
+    terminal.print(verdict_text(result, passed, run.folder.path))
     return INTERRUPTED if result.interrupted else 0 if passed else 1
 
 

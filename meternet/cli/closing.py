@@ -45,12 +45,14 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
         console.print(_pushes(run.pushes))
     if run.fidelity:
         console.print(fidelity_text(run.fidelity, console))
-    verdict = "INTERRUPTED" if run.interrupted else "PASSED" if run.passed else "FAILED"
-    console.print(
-        Text.assemble(
-            (verdict, "bold green" if run.passed else "bold red"),
-            printable(f" in {run.duration_s:.1f} s, seed {run.seed}. Results: {folder}"),
-        )
+    console.print(verdict_text(run, run.passed, folder))
+
+
+def verdict_text(run: RunResult, passed: bool, folder: Path) -> Text:
+    verdict = "INTERRUPTED" if run.interrupted else "PASSED" if passed else "FAILED"
+    return Text.assemble(
+        (verdict, "bold green" if passed else "bold red"),
+        printable(f" in {run.duration_s:.1f} s, seed {run.seed}. Results: {folder}"),
     )
 
 

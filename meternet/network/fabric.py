@@ -128,7 +128,7 @@ class Fabric(Generic[P]):
             path = Path(
                 shape, f"{seed}/link/{link.name}/{sender}/{receiver}", link.hops.get(pair, 1)
             )
-            lane = Lane(sender, receiver, path, channel or Medium(), Backlog(sender))
+            lane = Lane(receiver, path, channel or Medium(), Backlog(sender))
             port = self._ports[sender].setdefault(link.name, _Port(shared=bool(channel)))
             port.lanes[receiver] = self._lanes[sender, receiver] = lane
 

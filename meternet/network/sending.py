@@ -28,7 +28,6 @@ P = TypeVar("P", bound=Parcel)
 class Lane:
     """One direction between two nodes. `outages` are in force now; `cuts` counts all so far."""
 
-    sender: str
     receiver: str
     path: Path
     medium: Medium[Any]
@@ -37,7 +36,7 @@ class Lane:
     cuts: int = 0
 
     def leg_for(self, sender: str) -> "Leg":
-        ticket = self.path.offer() if sender == self.sender else self.path.overhear()
+        ticket = self.path.offer() if sender == self.backlog.sender else self.path.overhear()
         return Leg(self, ticket, self.cuts)
 
 
@@ -80,7 +79,7 @@ class Sending(Generic[P]):
         else:
             self._hops = max(leg.lane.path.hops * (1 + leg.luck.duplicated) for leg in legs)
             self._legs = deque(sorted(legs, key=attrgetter("hops")))
-            self._own = [leg for leg in legs if leg.lane.sender == parcel.sender] or legs
+            self._own = [leg for leg in legs if leg.lane.backlog.sender == parcel.sender] or legs
         self.hop_s = self._slowest_s()
         self._look_ahead()
 

@@ -47,11 +47,9 @@ class RunFolder:
     def check(out: Path, plan: Plan | None = None) -> None:
         """Refuse a folder in which something would be overwritten."""
         links = plan.network.links.values() if plan else ()
-        names = [
-            *("traces" for link in links if link.trace),
-            *("hops.csv" for link in links if link.hop_counts),
-            *_CONTENTS,
-        ]
+        names = ["traces"] if any(link.trace for link in links) else []
+        names += ["hops.csv"] if any(link.hop_counts for link in links) else []
+        names += _CONTENTS
         if found := [name for name in names if os.path.lexists(out / name)]:
             raise BadInput(
                 f"--out {out} already holds {found[-1]}, and nothing is overwritten; "

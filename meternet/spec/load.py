@@ -10,7 +10,7 @@ from meternet.spec import document as yaml_document
 from meternet.spec.document import Document, KeyPath
 from meternet.spec.event_plan import Schedule, plan_events
 from meternet.spec.model import validate
-from meternet.spec.netem import check_netem, netem_cautions
+from meternet.spec.netem import check_netem
 from meternet.spec.network_plan import NetworkPlan, plan_network
 from meternet.spec.overrides import Override
 from meternet.spec.scenario import Scenario
@@ -50,7 +50,8 @@ def load_any(name: str | Path) -> Plan | NetworkPlan:
     if _is_topology(document):
         _include(document, ("profiles",))
         network = plan_network(validate(Topology, document), document)
-        return _fit_for_shaper(network, plan_events((), network, document), document, ())
+        schedule = plan_events((), network, document)
+        return _cautioned(network, *check_netem(network, schedule, document, ()))
     return _plan(path, document, [])
 
 
@@ -95,21 +96,19 @@ def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
         _include(document, inner)
     scenario = validate(Scenario, document)
     network = plan_network(scenario.topology, document, ("topology",))
-    overruled = cautions.of_overrides(overrides, scenario.topology, network.links)
-    network = replace(network, cautions=(*network.cautions, *overruled))
     schedule = plan_events(scenario.events, network, document)
-    network = _fit_for_shaper(network, schedule, document, ("topology",))
+    network = _cautioned(
+        network,
+        *cautions.of_overrides(overrides, scenario.topology, network.links),
+        *check_netem(network, schedule, document, ("topology",)),
+    )
     return Plan(
         path.stem, scenario, network, plan_steps(scenario, network, document, schedule), schedule
     )
 
 
-def _fit_for_shaper(
-    network: NetworkPlan, schedule: Schedule, document: Document, root: KeyPath
-) -> NetworkPlan:
-    check_netem(network, schedule, document, root)
-    found = netem_cautions(network, schedule, document, root)
-    return replace(network, cautions=(*network.cautions, *found))
+def _cautioned(network: NetworkPlan, *more: str) -> NetworkPlan:
+    return replace(network, cautions=(*network.cautions, *more))
 
 
 def _include(document: Document, path: KeyPath) -> None:

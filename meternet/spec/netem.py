@@ -20,10 +20,10 @@ _OF_THE_PATH = {"delay_s", "jitter_s", "loss"}
 
 def check_netem(
     network: NetworkPlan, schedule: Schedule, document: Document, root: KeyPath
-) -> None:
-    """`root` is where the topology sits in `document`."""
+) -> list[str]:
+    """Returns cautions for what it lets pass. `root` is where the topology sits in `document`."""
     if network.shaper != "netem":
-        return
+        return []
     problems: dict[tuple[str, str], str] = {}
     if (pairs := sum(len(link.pairs) for link in network.links.values())) > MAX_PAIRS:
         problems["", "shaper"] = document.problem(
@@ -38,20 +38,21 @@ def check_netem(
                 problems[name, key] = f"{place}: {name}: {cause}, or use shaper: engine"
     if problems:
         raise BadInput(*list(problems.values())[:_MOST_TOLD])
+    return [
+        document.problem(
+            (*root, "links", name),
+            f"{name}: under netem a packet keeps the rate at which it was queued, so a dip "
+            "in the rate can last far longer than it is set to; shaper: engine follows it",
+        )
+        for name, link in network.links.items()
+        if _changes_rate(link, schedule)
+    ]
 
 
-def netem_cautions(
-    network: NetworkPlan, schedule: Schedule, document: Document, root: KeyPath
-) -> Iterator[str]:
-    for name, link in network.links.items() if network.shaper == "netem" else ():
-        rates = {way: one_way(link.spec, way).rate_bps for way in WAYS}
-        changes = schedule.changes.get(name, ())
-        if any(getattr(c, way).rate_bps != rates[way] for c in changes for way in WAYS):
-            yield document.problem(
-                (*root, "links", name),
-                f"{name}: under netem a packet keeps the rate at which it was queued, so a dip "
-                "in the rate can last far longer than it is set to; shaper: engine follows it",
-            )
+def _changes_rate(link: PlannedLink, schedule: Schedule) -> bool:
+    rates = {way: one_way(link.spec, way).rate_bps for way in WAYS}
+    changes = schedule.changes.get(link.name, ())
+    return any(getattr(change, way).rate_bps != rates[way] for change in changes for way in WAYS)
 
 
 def _refusals(
