@@ -19,6 +19,7 @@ Transport = Literal["tcp", "udp", "hdlc", "serial"]
 """The wrapper over TCP or UDP, or HDLC over TCP or a serial port."""
 Consumption = Literal["residential", "industrial", "solar"]
 DaylightSaving = Literal["none", "eu", "us"]
+ApMode = Literal["router", "store-and-forward", "hybrid"]
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,52 @@ class DeclaredObject:
 
 @dataclass(frozen=True)
 class PushConfig:
-    """Where a meter's pushes go, and whether it sends one at each boot and at intervals."""
+    """Where a meter's pushes go, and whether it sends one at each boot and at intervals.
+
+    With `last_gasp_s`, it tells of losing power within that time, and of getting it back.
+    """
 
     address: str
     port: int = 4059
     register: bool = False
     interval_s: float | None = None
+    last_gasp_s: float | None = None
+
+
+@dataclass(frozen=True)
+class BroadcastReception:
+    """A meter takes firmware blocks that are multicast on these network devices."""
+
+    devices: tuple[str, ...]
+    keys: Keys
+    port: int = 4059
+
+
+@dataclass(frozen=True)
+class BroadcastDomain:
+    """The meters that one multicast reaches, and how a client gets it to them.
+
+    It leaves by the client's own `device`. With a `relay`, an address and a port, it goes there by
+    unicast instead. A datagram may follow the last after `packet_s`, and `byte_s` for each IP byte.
+    """
+
+    meters: frozenset[str]
+    keys: Keys
+    device: str = ""
+    relay: tuple[str, int] | None = None
+    packet_s: float = 0.0
+    byte_s: float = 0.0
+    port: int = 4059
+
+
+@dataclass(frozen=True)
+class BroadcastRelay:
+    """What `source` sends to an AP's UDP `port` is multicast on `device`, to `meter_port`."""
+
+    source: str
+    port: int
+    device: str
+    meter_port: int = 4059
 
 
 @dataclass(frozen=True)
@@ -81,6 +122,7 @@ class MeterConfig:
 
     `extension` is a Python file whose `extend(model)` adds objects. `state` is a folder. It is
     written at each request, or with `stores_at_power_loss` only when the meter is told of that.
+    With `ap_client`, it has a second management client, for an AP that works beside the HES.
     """
 
     identity: Identity
@@ -100,20 +142,89 @@ class MeterConfig:
     push: PushConfig | None = None
     state: Path | None = None
     stores_at_power_loss: bool = False
+    broadcast: BroadcastReception | None = None
+    ap_client: bool = False
+
+
+@dataclass(frozen=True)
+class Poll:
+    """What a client collects from these meters, at the start of each period of `every_s`.
+
+    The first poll of a profile goes back `history_s`, and an AP caches that much of it.
+    """
+
+    meters: tuple["Target", ...]
+    every_s: float
+    items: tuple["Item", ...] = ()
+    profiles: tuple[str, ...] = ()
+    history_s: float = 0.0
+    concurrency: int = 10
+    response_timeout_s: float = 15.0
+
+
+@dataclass(frozen=True)
+class Certificates:
+    """In PEM: the run's authority, and a node's own certificate with its key."""
+
+    authority: str
+    own: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class BackhaulPeer:
+    """The other end of a backhaul. `queue_bytes` is the size of the queue in each direction.
+
+    A connection is given up after `timeout_s` without progress. What is not urgent waits up to
+    `batch_delay_s` for company.
+    """
+
+    name: str
+    address: str
+    port: int = 4060
+    queue_bytes: int = 64 * 2**20
+    timeout_s: float = 15.0
+    batch_delay_s: float = 0.1
+
+
+@dataclass(frozen=True)
+class BackhaulConfig:
+    """`key_log` gets the secrets of each TLS connection, with which Wireshark can read it."""
+
+    certificates: Certificates
+    peers: tuple[BackhaulPeer, ...]
+    port: int = 4060
+    key_log: Path | None = None
 
 
 @dataclass(frozen=True)
 class HesConfig:
-    """It listens for pushes, over TCP and UDP, if there are `pushing_meters`."""
+    """It listens for pushes, over TCP and UDP, if there are `pushing_meters`.
+
+    `state` is the folder of its queue. Without one, the queue is in memory.
+    """
 
     identity: Identity
     pushing_meters: tuple["Target", ...] = ()
     push_port: int = 4059
+    backhaul: BackhaulConfig | None = None
+    polls: tuple[Poll, ...] = ()
+    domains: tuple[BroadcastDomain, ...] = ()
+    state: Path | None = None
 
 
 @dataclass(frozen=True)
 class ApConfig:
+    """With a `backhaul`, the AP takes jobs for its `meters`, and hears their pushes."""
+
     identity: Identity
+    mode: ApMode = "router"
+    relays: tuple[BroadcastRelay, ...] = ()
+    backhaul: BackhaulConfig | None = None
+    meters: tuple["Target", ...] = ()
+    push_port: int = 4059
+    poll: Poll | None = None
+    domains: tuple[BroadcastDomain, ...] = ()
+    state: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -136,7 +247,10 @@ class Item:
 
 @dataclass(frozen=True)
 class Read:
+    """An AP may answer from its cache, with a value that is no older than `max_age_s`."""
+
     item: Item
+    max_age_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -158,6 +272,7 @@ class PushFirmware:
 
     version: str
     image: bytes
+    broadcast: bool = False
 
 
 @dataclass(frozen=True)
@@ -174,6 +289,7 @@ class ReadProfile:
     end: datetime | None = None
     entries: tuple[int, int] | None = None
     columns: tuple[str, ...] = ()
+    max_age_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -183,17 +299,27 @@ class SyncClock:
     tolerance_s: float = 1.0
 
 
-Operation = Read | Write | SwitchRelay | PushFirmware | ReadProfile | SyncClock
+@dataclass(frozen=True)
+class SendApdu:
+    """A get, set or action request in clear. The client's association ciphers it."""
+
+    apdu: bytes
+
+
+Operation = Read | Write | SwitchRelay | PushFirmware | ReadProfile | SyncClock | SendApdu
 
 
 @dataclass(frozen=True)
 class Target:
+    """`via` names the AP that the HES hands the work to, if it does not do it itself."""
+
     name: str
     address: str
     security: Security = "hls-gmac"
     port: int = 4059
     transport: Transport = "tcp"
     secrets: Secrets = Secrets()
+    via: str | None = None
 
 
 @dataclass(frozen=True)
@@ -201,7 +327,8 @@ class Job:
     """One operation on many meters. It ends when every target has its `Outcome`.
 
     A target gets at most `1 + retries` attempts. An attempt ends after `timeout_s` in all, or
-    after `response_timeout_s` of waiting for one connection or one answer.
+    after `response_timeout_s` of waiting for one connection or one answer. Nothing is sent to a
+    meter after `expires_at`.
     """
 
     id: int
@@ -211,6 +338,7 @@ class Job:
     response_timeout_s: float
     retries: int
     concurrency: int
+    expires_at: float | None = None
 
 
 @dataclass(frozen=True)
@@ -234,7 +362,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a job ended for one target. `error` is empty if it succeeded."""
+    """How a job ended for one target. `error` is empty if it succeeded.
+
+    `age_s` runs from the meter's answer until the HES had it.
+    """
 
     job: int
     target: str
@@ -244,13 +375,15 @@ class Outcome:
     value: str = ""
     error: str = ""
     table: Table | None = None
+    age_s: float = 0.0
 
 
 @dataclass(frozen=True)
 class Push:
     """A notification that reached the HES. `error` says why it was refused, if it was.
 
-    `kind` is `boot`, `interval` or `other`. `sent` is the time by the meter's own clock.
+    `kind` is `boot`, `interval`, `outage`, `restoration` or `other`. `sent` is the time by the
+    meter's own clock.
     """
 
     meter: str
@@ -262,6 +395,38 @@ class Push:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """A register's value, or a row of a profile. `time` is the meter's."""
+
+    object: str
+    time: str
+    value: str
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Polled:
+    """What one poll of one meter brought to the HES. Polls are numbered by their period, from 1."""
+
+    meter: str
+    number: int
+    read_at: float
+    received_at: float
+    readings: tuple[Reading, ...] = ()
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class ApState:
+    """`waiting_bytes` have yet to reach the HES. `refused` is what a full queue turned away."""
+
+    registered: tuple[str, ...]
+    open_jobs: int
+    waiting_bytes: int
+    refused: int
+
+
+@dataclass(frozen=True)
 class Inventory:
     """A node's account of itself. Only a meter has firmware and a relay."""
 
@@ -269,3 +434,4 @@ class Inventory:
     firmware_version: str = ""
     image_sha256: str = ""
     relay: Literal["connected", "disconnected", ""] = ""
+    ap: ApState | None = None
