@@ -6,6 +6,7 @@ from collections.abc import Coroutine
 from typing import Any
 
 from nodes.messages import Inventory, MeterConfig
+from nodes.meter.broadcast import BroadcastPort
 from nodes.meter.image_transfer import Timings
 from nodes.meter.log_limit import LogLimit
 from nodes.meter.model import Model
@@ -30,6 +31,7 @@ class Meter(Program):
         self._timings = timings or Timings()
         self.model = Model(config, self._timings, self._activate)
         self._port = PORTS[config.transport](Host(config, self.model, self._spawn, self._fail))
+        self._broadcast = BroadcastPort(config, self.model, self._fail)
         self._log_limit = LogLimit()
         self._tasks: set[asyncio.Task[None]] = set()
         self._pushing: asyncio.Task[None] | None = None
@@ -44,6 +46,7 @@ class Meter(Program):
         self._port.number = self.port
         with self._log_limit.applied():
             await self._port.open()
+            self._broadcast.open()
         self.port, self.serial_port = self._port.number, self._port.path
         log.info(
             "firmware %s listens on %s", self._version, self.serial_port or f"port {self.port}"
@@ -95,6 +98,7 @@ class Meter(Program):
         await asyncio.sleep(self._timings.install_s + self._timings.grace_s)
         log.info("rebooting")
         self._port.go_dark()
+        self._broadcast.go_dark()
         if self._pushing:
             self._pushing.cancel()
         await asyncio.sleep(self._timings.boot_s)
@@ -121,5 +125,6 @@ class Meter(Program):
 
     def _halt(self) -> None:
         self._port.go_dark()
+        self._broadcast.go_dark()
         for task in self._tasks:
             task.cancel()

@@ -1,4 +1,7 @@
-"""UDP sockets. Nothing is queued here: what the kernel has no room for is lost, as UDP allows."""
+"""UDP sockets. Nothing is queued here: what the kernel has no room for is lost, as UDP allows.
+
+Only a `UdpSender` can wait for room.
+"""
 
 import asyncio
 import errno
@@ -13,6 +16,8 @@ log = logging.getLogger(__name__)
 
 _MAX_DATAGRAM = 0xFFFF
 _NO_ROOM = (errno.EAGAIN, errno.ENOBUFS)
+# The kernel doubles it, up to twice net.core.rmem_max, and takes the memory only as it is needed.
+_STREAM_BUFFER_BYTES = 2**20
 
 _Candidate = tuple[socket.AddressFamily, Any]
 
@@ -35,6 +40,10 @@ class UdpListener:
         except OSError as error:
             log.debug("cannot send to %s: %s", to, cause(error))
 
+    def widen(self) -> None:
+        """Make room for a stream that does not wait for answers, while the process is busy."""
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _STREAM_BUFFER_BYTES)
+
     def close(self) -> None:
         if self._socket.fileno() >= 0:
             self._loop.remove_reader(self._socket)
@@ -46,6 +55,35 @@ class UdpListener:
         except OSError:  # Such as a bad checksum, which is found only now.
             return
         self._receive(datagram, Peer.of(sender))
+
+
+class UdpSender:
+    """A connected socket that only sends."""
+
+    def __init__(self, connected: socket.socket) -> None:
+        connected.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _STREAM_BUFFER_BYTES)
+        self._socket = connected
+        self._readiness = Readiness()
+
+    def offer(self, datagram: bytes) -> bool:
+        """Send it if the kernel has room, and say whether it had."""
+        if self._socket.fileno() < 0:
+            raise TransportError("the socket is closed")
+        try:
+            self._socket.send(datagram)
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            raise TransportError(cause(error)) from None
+        return True
+
+    async def send(self, datagram: bytes) -> None:
+        while not self.offer(datagram):
+            await self._readiness.to_write(self._socket.fileno())
+
+    def close(self) -> None:
+        self._readiness.end()
+        self._socket.close()
 
 
 class UdpChannel:
@@ -119,6 +157,19 @@ async def listen_udp(
 async def connect_udp(address: str, port: int) -> UdpChannel:
     try:
         return UdpChannel(await _resolve(address, port))
+    except OPENING_ERRORS as error:
+        raise TransportError(cause(error)) from None
+
+
+async def open_sender(own_address: str, address: str, port: int) -> UdpSender:
+    """Its datagrams come from `own_address`, for a peer that knows us by it."""
+
+    def attach(opened: socket.socket, where: Any) -> None:
+        opened.bind((own_address, 0))
+        opened.connect(where)
+
+    try:
+        return UdpSender(_first_that_opens(await _resolve(address, port), attach))
     except OPENING_ERRORS as error:
         raise TransportError(cause(error)) from None
 

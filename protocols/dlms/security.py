@@ -24,6 +24,7 @@ OVERHEAD = 30
 GENERAL_GLO_CIPHERING, GENERAL_DED_CIPHERING = 0xDB, 0xDC
 
 _HEADER_SIZE, _TAG_SIZE, _FULL_TAG_SIZE = 5, 12, 16
+_BROADCAST_KEY_SET = 0x40
 
 # The tag of each APDU, and of its forms under the global and the dedicated key.
 _TAGS = {
@@ -65,8 +66,13 @@ class Protection(Code):
 
 
 _AUTHENTICATED, _ENCRYPTED, _BOTH = Protection
-_PROTECTIONS = {int(protection): protection for protection in Protection}
-_CONTROL = {protection: bytes((protection,)) for protection in Protection}
+# The security control byte of each protection, under the unicast and under the broadcast key.
+_CONTROL = {
+    (protection, broadcast): bytes((protection | (_BROADCAST_KEY_SET if broadcast else 0),))
+    for protection in Protection
+    for broadcast in (False, True)
+}
+_PROTECTIONS = {(byte[0], broadcast): each for (each, broadcast), byte in _CONTROL.items()}
 
 
 class CounterExhausted(LocalProtocolError):
@@ -165,9 +171,9 @@ def form_of(apdu: bytes) -> Form:
     return Form(inner is None, dedicated, protection)
 
 
-def system_title_of(apdu: bytes) -> bytes:
+def system_title_of(apdu: bytes, *, broadcast: bool = False) -> bytes:
     """The sender that a ciphered APDU claims. Only the general forms name one."""
-    return _parse(apdu)[0]
+    return _parse(apdu, broadcast)[0]
 
 
 def protect(
@@ -178,18 +184,21 @@ def protect(
     general: bool = False,
     dedicated_key: bytes | None = None,
     protection: Protection = Protection.AUTHENTICATED_AND_ENCRYPTED,
+    broadcast: bool = False,
 ) -> bytes:
     """`apdu` ciphered, in its service's own form or the general one.
 
-    A `dedicated_key` takes the place of the global encryption key.
+    A `dedicated_key` takes the place of the global encryption key. With `broadcast`, the message
+    says that this is the broadcast key.
     """
     if not apdu or not (general or apdu[0] in _TAGS):
         raise LocalProtocolError(f"APDU '{apdu[:1].hex()}' has no ciphered form of its own")
     dedicated = dedicated_key is not None
     gcm = _gcm(bytes(keys.encryption if dedicated_key is None else dedicated_key))
     counter = sender.take_counter()
-    sealed = _seal(gcm, sender.system_title + counter, protection, keys.authentication, apdu)
-    content = with_length(_CONTROL[protection] + counter + sealed)
+    nonce = sender.system_title + counter
+    sealed = _seal(gcm, nonce, protection, keys.authentication, apdu, broadcast)
+    content = with_length(_CONTROL[protection, broadcast] + counter + sealed)
     if general:
         return bytes((_GENERAL_TAGS[dedicated],)) + with_length(sender.system_title) + content
     return bytes((_TAGS[apdu[0]][dedicated],)) + content
@@ -203,13 +212,15 @@ def unprotect(
     *,
     dedicated_key: bytes | None = None,
     demand: Protection | None = Protection.AUTHENTICATED_AND_ENCRYPTED,
+    broadcast: bool = False,
 ) -> bytes:
     """The APDU inside, if the holder of `system_title` made it and it is no replay.
 
     It must have at least the protection in `demand`; with None, any will do. Each key has its own
-    counter, so an APDU that `is_dedicated` needs a `guard` of its own.
+    counter, so an APDU that `is_dedicated` needs a `guard` of its own. It must name the broadcast
+    key if `broadcast` is set, and otherwise must not.
     """
-    title, protection, counter, sealed = _parse(apdu)
+    title, protection, counter, sealed = _parse(apdu, broadcast)
     if title and title != system_title:
         raise DecipheringError("the system title is not the association's")
     if demand is not None and protection is not demand and protection is not _BOTH:
@@ -226,7 +237,7 @@ def unprotect(
     # GCM's encryption is its own inverse, so we apply it, seal the result and compare.
     if protection is not _AUTHENTICATED:
         plain = gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
-    expected = _seal(gcm, nonce, protection, keys.authentication, plain)
+    expected = _seal(gcm, nonce, protection, keys.authentication, plain, broadcast)
     if not plain or not hmac.compare_digest(sealed, expected):
         raise DecipheringError("the message was altered, or made with other keys")
     if inner is not None and plain[0] != inner:
@@ -263,7 +274,7 @@ def unwrap_key(master_key: bytes, wrapped: bytes) -> bytes:
         raise DecipheringError("the key was altered, or wrapped with another master key") from None
 
 
-def _parse(apdu: bytes) -> tuple[bytes, Protection, bytes, bytes]:
+def _parse(apdu: bytes, broadcast: bool = False) -> tuple[bytes, Protection, bytes, bytes]:
     """A ciphered APDU's system title, protection, counter and the rest."""
     if not is_ciphered(apdu):
         raise DecipheringError("a clear message came on a ciphered association")
@@ -273,9 +284,11 @@ def _parse(apdu: bytes) -> tuple[bytes, Protection, bytes, bytes]:
     reader.finish()
     if len(content) <= _HEADER_SIZE:
         raise DecipheringError("the ciphered message is empty")
-    if content[0] not in _PROTECTIONS:
-        raise DecipheringError(f"security control {content[0]:#04x} is not unicast with suite 0")
-    return title, _PROTECTIONS[content[0]], content[1:_HEADER_SIZE], content[_HEADER_SIZE:]
+    protection = _PROTECTIONS.get((content[0], broadcast))
+    if protection is None:
+        key_set = "broadcast" if broadcast else "unicast"
+        raise DecipheringError(f"security control {content[0]:#04x} is not {key_set} with suite 0")
+    return title, protection, content[1:_HEADER_SIZE], content[_HEADER_SIZE:]
 
 
 def _in_words(protection: Protection) -> str:
@@ -285,16 +298,21 @@ def _in_words(protection: Protection) -> str:
 def _gmac(challenge: bytes, keys: Keys, system_title: bytes, counter: bytes) -> bytes:
     gcm, nonce = _gcm(bytes(keys.encryption)), system_title + counter
     sealed = _seal(gcm, nonce, _AUTHENTICATED, keys.authentication, challenge)
-    return _CONTROL[_AUTHENTICATED] + counter + sealed[-_TAG_SIZE:]
+    return _CONTROL[_AUTHENTICATED, False] + counter + sealed[-_TAG_SIZE:]
 
 
 def _seal(
-    gcm: AESGCM, nonce: bytes, protection: Protection, authentication_key: bytes, plain: bytes
+    gcm: AESGCM,
+    nonce: bytes,
+    protection: Protection,
+    authentication_key: bytes,
+    plain: bytes,
+    broadcast: bool = False,
 ) -> bytes:
     """What follows the security header: the text, encrypted or not, and the tag if there is one."""
     if protection is _ENCRYPTED:
         return gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
-    associated = _CONTROL[protection] + authentication_key
+    associated = _CONTROL[protection, broadcast] + authentication_key
     if protection is _AUTHENTICATED:
         return plain + gcm.encrypt(nonce, b"", associated + plain)[:_TAG_SIZE]
     return gcm.encrypt(nonce, plain, associated)[: _TAG_SIZE - _FULL_TAG_SIZE]
