@@ -222,7 +222,7 @@ class ApConfig:
     backhaul: BackhaulConfig | None = None
     meters: tuple["Target", ...] = ()
     push_port: int = 4059
-    poll: Poll | None = None
+    polls: tuple[Poll, ...] = ()
     domains: tuple[BroadcastDomain, ...] = ()
     state: Path | None = None
 
@@ -340,6 +340,10 @@ class Job:
     concurrency: int
     expires_at: float | None = None
 
+    def share_of(self, targets: int) -> int:
+        """The part of `concurrency` for a client that has so many of the targets."""
+        return max(1, self.concurrency * targets // len(self.targets))
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -383,7 +387,7 @@ class Push:
     """A notification that reached the HES. `error` says why it was refused, if it was.
 
     `kind` is `boot`, `interval`, `outage`, `restoration` or `other`. `sent` is the time by the
-    meter's own clock.
+    meter's own clock. An outage and its restoration tell the meter's count of `power_failures`.
     """
 
     meter: str
@@ -392,6 +396,7 @@ class Push:
     sent: str = ""
     values: str = ""
     error: str = ""
+    power_failures: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,26 @@
 """What every kind of node offers to the process that holds it."""
 
-from collections.abc import Callable
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 
-from nodes.messages import Identity, Inventory, Job, Outcome, Progress, Push
+from nodes.messages import Identity, Inventory, Job, Outcome, Polled, Progress, Push
 
 Report = Callable[[Progress | Outcome], None]
 
 
 class Stopped(Exception):
     """A node cannot go on, for a reason that is no fault of its code."""
+
+
+@asynccontextmanager
+async def task_group() -> AsyncIterator[asyncio.TaskGroup]:
+    """One that raises its first error as it is, and not in a group."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            yield group
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from errors.exceptions[0].__cause__
 
 
 class Program:
@@ -19,8 +31,11 @@ class Program:
 
     def __init__(self, identity: Identity) -> None:
         self.identity = identity
-        # Whoever holds the node sets this before `start`.
+        # Whoever holds the node sets these before `start`. The last two are for work that the
+        # node takes up without an order: its news, and a watch on how promptly it is done.
         self.on_push: Callable[[Push], None] = lambda _: None
+        self.tell: Callable[[Progress | Polled], None] = lambda _: None
+        self.watching: Callable[[], AbstractContextManager[None]] = nullcontext
 
     async def start(self) -> None:
         """Return once the node listens."""
@@ -31,6 +46,9 @@ class Program:
     async def carry_out(self, job: Job, report: Report) -> None:
         """Report one `Outcome` for each target. Several jobs may be under way at once."""
         raise TypeError(f"{self.identity.name} takes no jobs")
+
+    async def lose_mains(self) -> None:
+        """The node runs on what it has stored, and has just the time to say so."""
 
     def lose_power(self) -> None:
         """Store what is kept, and report what is unfinished. The node is cut off, and will end."""

@@ -9,6 +9,7 @@ from datetime import timedelta, timezone
 from nodes import clock
 from nodes.hes.errors import Setback
 from nodes.hes.meter_time import MeterTime
+from nodes.hes.notes import Notes
 from nodes.hes.session import Session
 from nodes.messages import SyncClock
 from nodes.meter.defaults import CLOCK
@@ -48,14 +49,18 @@ class ClockSync:
     """
 
     def __init__(
-        self, operation: SyncClock, session: Session, doubt: Callable[[str], None]
+        self,
+        operation: SyncClock,
+        session: Session,
+        doubt: Callable[[str], None],
+        notes: Notes | None = None,
     ) -> None:
         self._tolerance_s = operation.tolerance_s
         self._session = session
         self._doubt = doubt
         self._resolution_s = 1.0
-        self._touched = False
-        self._found_s: float | None = None
+        self._notes = notes or Notes()
+        self._touched = bool(self._notes.doubt)
 
     async def attempt(self) -> str:
         await self._session.open()
@@ -68,14 +73,14 @@ class ClockSync:
         async with self._session.turn():
             sample = await self._measure()
             if not self._touched:
-                self._found_s = self._offset_s(sample)
+                self._notes.clock_ahead_s = self._offset_s(sample)
             for _ in range(MAX_SETTINGS):
                 if self._passes(sample) or self._is_blurred(sample):
                     break
                 await self._set(sample)
                 sample = await self._measure()
         if self._passes(sample):
-            return self._found_s
+            return self._notes.clock_ahead_s
         if self._spare_s(sample) >= 0:
             raise Setback(
                 f"delay on the link leaves open whether the clock is within {self._tolerance_s:g} s"

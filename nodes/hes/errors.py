@@ -1,4 +1,4 @@
-"""The two ways in which an attempt on a meter goes wrong. Messages are written for the user."""
+"""The ways in which an attempt on a meter goes wrong. Messages are written for the user."""
 
 from protocols.dlms.codes import ActionResult, DataAccessResult
 from protocols.dlms.errors import Refusal
@@ -10,6 +10,10 @@ class Setback(Exception):
 
 class Failure(Exception):
     """Another attempt would end the same way."""
+
+
+class Expired(Exception):
+    """The job's time has run out, so nothing more may be sent."""
 
 
 class Refused(Failure):

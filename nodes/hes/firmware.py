@@ -8,6 +8,7 @@ from itertools import chain
 
 from nodes import clock
 from nodes.hes.errors import Busy, Failure, Refused, Setback
+from nodes.hes.notes import Notes
 from nodes.hes.session import Session
 from nodes.hes.timings import Timings
 from nodes.messages import PushFirmware
@@ -23,7 +24,7 @@ MAX_PASSES = 5
 
 
 class FirmwarePush:
-    """Remembers how far it came, so that each attempt goes on where the last one stopped.
+    """Notes how far it came, so that each attempt goes on where the last one stopped.
 
     `advance` is told the share of blocks that the meter holds. `doubt` is told what a user must
     know if the push is given up from then on.
@@ -36,6 +37,7 @@ class FirmwarePush:
         timings: Timings,
         advance: Callable[[float], None],
         doubt: Callable[[str], None],
+        notes: Notes | None = None,
     ) -> None:
         self._version = operation.version
         self._identifier = operation.version.encode()
@@ -45,13 +47,16 @@ class FirmwarePush:
         self._timings = timings
         self._advance = advance
         self._doubt = doubt
-        # Set once the meter has confirmed our initiate. Until then, its blocks may be anyone's.
-        self._block_size: int | None = None
-        # Set just before activation is asked for. From then on, nothing is pushed again.
-        self._old_identifier: bytes | None = None
+        self._notes = notes or Notes()
+
+    async def prepare(self) -> None:
+        """Have the meter ready for blocks, which a broadcast then brings."""
+        if not self._notes.block_size:
+            await self._session.open()
+            await self._initiate()
 
     async def attempt(self) -> str:
-        if self._old_identifier is not None:
+        if self._notes.old_identifier is not None:
             # The first look is at once, or an attempt with a short timeout would only ever pause.
             await self._confirm(chain([0.0], self._pauses()))
             return self._version
@@ -59,7 +64,7 @@ class FirmwarePush:
         await self._transfer()
         await self._verify()
         await self._check_identity()
-        self._old_identifier = await self._session.read(FIRMWARE_VERSION, "value")
+        self._notes.old_identifier = await self._session.read(FIRMWARE_VERSION, "value")
         self._doubt(f"the meter may yet run {self._version}")
         await self._activate()
         # A link that cannot see the meter go has to look for it, at short intervals at first.
@@ -70,13 +75,12 @@ class FirmwarePush:
 
     async def _transfer(self) -> None:
         missing: Sequence[int]
-        if self._block_size and await self._status() is not Status.IMAGE_TRANSFER_NOT_INITIATED:
-            size = self._block_size
+        size = self._notes.block_size
+        if size and await self._status() is not Status.IMAGE_TRANSFER_NOT_INITIATED:
             missing = await self._missing(size)
             log.info("%s: resuming with %d blocks to go", self._name, len(missing))
         else:
-            self._block_size = None
-            self._block_size = size = await self._initiate()
+            size = await self._initiate()
             missing = self._numbers(size)
         count = len(self._numbers(size))
         for _ in range(MAX_PASSES):
@@ -91,6 +95,7 @@ class FirmwarePush:
             raise Failure(f"the meter still lacks {len(missing)} blocks after {MAX_PASSES} passes")
 
     async def _initiate(self) -> int:
+        self._notes.block_size = None
         if not await self._session.read(IMAGE_TRANSFER, "image_transfer_enabled"):
             raise Failure("image transfer is disabled on the meter")
         block_size: int = await self._session.read(IMAGE_TRANSFER, "image_block_size")
@@ -104,6 +109,8 @@ class FirmwarePush:
                 f"{refused}, for an image of {len(self._image)} bytes "
                 f"with an identifier of {len(self._identifier)}"
             ) from None
+        self._notes.block_size = block_size
+        self._advance(0)
         return block_size
 
     def _numbers(self, block_size: int) -> range:
@@ -164,7 +171,7 @@ class FirmwarePush:
 
     async def _has_rebooted(self) -> bool:
         running = await self._session.read(FIRMWARE_VERSION, "value")
-        if running == self._identifier != self._old_identifier:
+        if running == self._identifier != self._notes.old_identifier:
             return True
         status = await self._status()
         if status is Status.IMAGE_VERIFICATION_SUCCESSFUL:  # Our request never arrived.

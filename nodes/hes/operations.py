@@ -1,15 +1,20 @@
 """The short operations. Each is safe to repeat, and returns its outcome's value or table.
 
-`doubt` is told what a user must know if the operation is given up from then on.
+`doubt` is told what a user must know if the operation is given up from then on. If `notes` show
+that an earlier attempt came that far, the meter is asked whether it acted before it is told again.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from nodes.hes import items, profiles, readings, writing
-from nodes.hes.errors import Failure
+from nodes.hes.errors import Failure, Refused
+from nodes.hes.notes import Notes
 from nodes.hes.session import Session
-from nodes.messages import Item, Read, ReadProfile, SwitchRelay, Table, Write
+from nodes.messages import Item, Read, ReadProfile, SendApdu, SwitchRelay, Table, Write
 from nodes.meter import defaults
+
+_GET_REQUEST = b"\xc0"
 
 
 async def read(operation: Read, session: Session) -> str:
@@ -27,30 +32,58 @@ async def read_profile(operation: ReadProfile, session: Session) -> Table:
     return (await profiles.read_profile(session, operation)).table()
 
 
-async def write(operation: Write, session: Session, doubt: Callable[[str], None]) -> str:
+async def write(
+    operation: Write, session: Session, doubt: Callable[[str], None], notes: Notes | None = None
+) -> str:
     item, location = operation.item, _locate(operation.item)
     await session.open()
     try:
         data = await writing.data_for(session, item.name, location, operation.value)
     except ValueError as error:
         raise Failure(items.cannot_write(item.name, operation.value, error)) from None
+    if notes and notes.doubt:
+        with suppress(Refused):  # It may be for writing only.
+            if await session.get(item.name, location.descriptor) == data:
+                return ""
     doubt("the value may have been written")
     await session.set(item.name, location.descriptor, data)
     return ""
 
 
 async def switch_relay(
-    operation: SwitchRelay, session: Session, doubt: Callable[[str], None]
+    operation: SwitchRelay,
+    session: Session,
+    doubt: Callable[[str], None],
+    notes: Notes | None = None,
 ) -> str:
     method = "remote_reconnect" if operation.connected else "remote_disconnect"
+    state = items.NAMES["relay"].type.show(operation.connected)
     await session.open()
+
+    async def is_switched() -> bool:
+        return bool(await session.read(defaults.RELAY, "output_state") == operation.connected)
+
+    if notes and notes.doubt and await is_switched():
+        return state
     doubt("the relay may have switched")
     await session.invoke(defaults.RELAY, method)
-    connected = await session.read(defaults.RELAY, "output_state")
-    if connected != operation.connected:
-        state = await session.read(defaults.RELAY, "control_state")
-        raise Failure(f"{method} left the relay {state}")
-    return items.NAMES["relay"].type.show(connected)
+    if not await is_switched():
+        left = await session.read(defaults.RELAY, "control_state")
+        raise Failure(f"{method} left the relay {left}")
+    return state
+
+
+async def send_apdu(
+    operation: SendApdu, session: Session, doubt: Callable[[str], None], notes: Notes
+) -> str:
+    """Nobody can ask whether an unknown command has acted, so only a get is ever sent twice."""
+    if notes.doubt:
+        raise Failure(f"its answer was lost, and only a get is sent again; {notes.doubt}")
+    acts = not operation.apdu.startswith(_GET_REQUEST)
+    await session.open()
+    if acts:
+        doubt("the APDU may have acted")
+    return (await session.tunnel(operation.apdu, acts=acts)).hex().upper()
 
 
 def _locate(item: Item) -> items.Location:

@@ -1,4 +1,4 @@
-"""Takes in the pushes of the HES's meters, over TCP and UDP."""
+"""Takes in the pushes of a client's meters, over TCP and UDP."""
 
 import asyncio
 import logging
@@ -27,7 +27,12 @@ IDLE_S = 180.0
 _REMEMBERED_COUNTERS = 64
 _KINDS = {
     Data(Tag.OCTET_STRING, bytes(instance.logical_name)): kind
-    for kind, instance in (("boot", defaults.BOOT_PUSH), ("interval", defaults.INTERVAL_PUSH))
+    for kind, instance in (
+        ("boot", defaults.BOOT_PUSH),
+        ("interval", defaults.INTERVAL_PUSH),
+        ("outage", defaults.OUTAGE_PUSH),
+        ("restoration", defaults.RESTORATION_PUSH),
+    )
 }
 
 
@@ -128,4 +133,7 @@ def _described(meter: str, message: DataNotification) -> Push:
         sent = str(DateTime.decode(message.date_time))
     except ValueError:  # It need not have one.
         sent = ""
-    return Push(meter, clock.monotonic(), kind, sent, schema.show(body))
+    count = 0
+    if kind in ("outage", "restoration"):
+        count = next((x.value for x in body.value if x.tag is Tag.DOUBLE_LONG_UNSIGNED), 0)
+    return Push(meter, clock.monotonic(), kind, sent, schema.show(body), power_failures=count)

@@ -87,6 +87,12 @@ def is_by_time(operation: ReadProfile) -> bool:
     return bool(operation.last_s or operation.start or operation.end)
 
 
+def start_of_last(span_s: float, end: datetime) -> datetime:
+    """A span leaves out the row at its start, so that a day of quarter hours has 96."""
+    before = end - timedelta(seconds=span_s)
+    return min(before.replace(microsecond=0) + timedelta(seconds=1), end)
+
+
 async def range_of(
     session: Session, operation: ReadProfile, columns: Columns, time: MeterTime
 ) -> Range:
@@ -99,8 +105,7 @@ async def range_of(
         if (end := time.now) is None:
             raise Failure("the meter does not tell its time, so give a start or entries")
         try:
-            before = end - timedelta(seconds=operation.last_s)
-            start = min(before.replace(microsecond=0) + timedelta(seconds=1), end)
+            start = start_of_last(operation.last_s, end)
         except OverflowError:
             raise Failure(f"the meter's clock shows {time.shown}") from None
     elif any(moment and moment.tzinfo for moment in (start, end)):

@@ -1,7 +1,7 @@
 """A client's connection and association with one meter."""
 
 import logging
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
@@ -31,7 +31,10 @@ Service = Callable[[ByLogicalName], Exchange[T]]
 
 
 class Session:
-    """Can be opened again and again. Whatever goes wrong is a `Setback` or a `Failure`."""
+    """Can be opened again and again. Whatever goes wrong is a `Setback` or a `Failure`.
+
+    `give_way` is awaited before each service.
+    """
 
     def __init__(
         self,
@@ -39,11 +42,13 @@ class Session:
         contact: Contact,
         response_timeout_s: float,
         settings: Settings | None = None,
+        give_way: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
         self.target = target
         self.settings = settings or Settings()
         self.line = Line(response_timeout_s)
         self._contact = contact
+        self._give_way = give_way
         self._association: ByLogicalName | None = None
         self._has_turn = False
 
@@ -66,6 +71,7 @@ class Session:
         target, settings = self.target, self.settings
         addresses = settings.logical_device, settings.physical_address, settings.baud
         self.abort()
+        await self._wait_for_the_way()
         await self.line.open(Endpoint(target.transport, target.address, target.port, *addresses))
         async with self.turn():
             self._association = await associate(self.line, target, settings, self._contact)
@@ -103,6 +109,7 @@ class Session:
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         """Keep other ciphered sessions with this meter waiting. Each service does so anyway."""
+        await self._wait_for_the_way()
         if self._has_turn or self.target.security != "hls-gmac":
             yield
             return
@@ -126,6 +133,9 @@ class Session:
 
     async def call(self, what: str, method: Descriptor, parameter: Data) -> Data | None:
         return await self._run(what, lambda by: by.invoke(method, parameter), acts=True)
+
+    async def tunnel(self, apdu: bytes, *, acts: bool) -> bytes:
+        return await self._run("the APDU", lambda by: by.client.exchange(apdu), acts)
 
     async def read(self, instance: Instance, name: str) -> Any:
         """The value of a declared attribute."""
@@ -154,6 +164,10 @@ class Session:
             except Refused:
                 self._associated().listed = {}
         return (self._associated().listed or {}).get(logical_name)
+
+    async def _wait_for_the_way(self) -> None:
+        if self._give_way and not self._has_turn:
+            await self._give_way()
 
     def _associated(self) -> ByLogicalName:
         if self._association is None:

@@ -12,6 +12,7 @@ from protocols.dlms.schema import (
     Enumeration,
     Identifier,
 )
+from protocols.dlms.security import Keys
 
 LOGICAL_DEVICE = 1
 PHYSICAL_ADDRESS = 17
@@ -19,9 +20,12 @@ PHYSICAL_ADDRESS = 17
 MANAGEMENT_CLIENT = 1
 PUBLIC_CLIENT = 16
 READING_CLIENT = 32
+AP_CLIENT = 48
+"""Only a meter behind a hybrid AP has it."""
 
 PASSWORD = Secrets().password
 KEYS = Secrets().keys
+BROADCAST_KEYS = Keys(bytes(range(0xB0, 0xC0)), KEYS.authentication)
 
 MAX_DEVICE_ID_SIZE = 64 * 1024
 
@@ -35,6 +39,7 @@ CLOCK = Instance(classes.CLOCK, Obis(0, 0, 1, 0, 0))
 ASSOCIATIONS = tuple(Instance(classes.ASSOCIATION_LN, Obis(0, 0, 40, 0, e)) for e in (1, 2, 3))
 LOGICAL_DEVICE_NAME = Instance(_LABEL, Obis(0, 0, 42, 0, 0))
 INVOCATION_COUNTER = Instance(_COUNTER, Obis(0, 0, 43, 1, 0))
+AP_INVOCATION_COUNTER = Instance(_COUNTER, Obis(0, 0, 43, 1, 1))
 IMAGE_TRANSFER = Instance(classes.IMAGE_TRANSFER, Obis(0, 0, 44, 0, 0))
 DEVICE_IDS = tuple(Instance(_DEVICE_ID, Obis(0, 0, 96, 1, e)) for e in range(10))
 SERIAL_NUMBER = DEVICE_IDS[0]
@@ -61,6 +66,11 @@ EVENT_CODE = Instance(_CODE, Obis(0, 0, 96, 11, 0))
 
 BOOT_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 7, 25, 9, 0))
 INTERVAL_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 1, 25, 9, 0))
+
+# Only a meter with a last gasp has these.
+OUTAGE_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 5, 25, 9, 0))
+RESTORATION_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 4, 25, 9, 0))
+POWER_FAILURES = Instance(_COUNTER, Obis(0, 0, 96, 7, 0))
 
 OBJECTS = {
     instance.logical_name: instance

@@ -46,6 +46,10 @@ EVENT_LOG_ENTRIES = 500
 _MANUFACTURER = b"MNT"
 _PAYLOAD_SIZES = {4: 640, 9: 20_480}
 _EVENT_COLUMNS = (defaults.CLOCK, defaults.EVENT_CODE)
+_COUNTERS = {
+    defaults.MANAGEMENT_CLIENT: defaults.INVOCATION_COUNTER,
+    defaults.AP_CLIENT: defaults.AP_INVOCATION_COUNTER,
+}
 _SECURITY_EVENTS = {
     SecurityEventKind.AUTHENTICATION_FAILURE: Event.AUTHENTICATION_FAILED,
     SecurityEventKind.DECIPHERING_FAILURE: Event.DECIPHERING_FAILED,
@@ -71,7 +75,7 @@ class Model:
         self.metering = metering = metering_for(config)
         self._state = self._new_state(config)
         self._stores_at_once = not config.stores_at_power_loss
-        self._accounts = accounts(config.security, config.secrets)
+        self._accounts = accounts(config.security, config.secrets, config.ap_client)
         # Meters share a key, so only their system titles keep their nonces apart.
         title = _MANUFACTURER + (self._number & 0xFFFF).to_bytes(2) + secrets.token_bytes(3)
         self._sender = Sender(title)
@@ -95,6 +99,9 @@ class Model:
             Event.EVENT_LOG_CLEARED,
         )
         metering.listeners.append(self._log)
+        self.power_failures = Stored(defaults.POWER_FAILURES, 0)
+        if config.push and config.push.last_gasp_s:
+            self.add(self.power_failures)
         self.pusher = Pusher(config, self.device, lambda: self.clock.time, self.commit)
         for setup in self.pusher.setups:
             self.add(setup)
@@ -141,6 +148,8 @@ class Model:
 
     def power_up(self) -> None:
         """A meter that was stored by `power_down` is restored without power, and waits for this."""
+        if not self.metering.powered:
+            self.pusher.note_restoration()
         if image := self._image_transfer.activated_image:
             self.boot_into(image)
         else:
@@ -187,10 +196,10 @@ class Model:
 
     def _names(self, logical_device_name: bytes) -> list[CosemObject]:
         """What a client reads before it associates in earnest."""
-        guard = self._accounts[defaults.MANAGEMENT_CLIENT].guard
+        counters = ((_COUNTERS.get(client), each) for client, each in self._accounts.items())
         return [
             Stored(defaults.LOGICAL_DEVICE_NAME, logical_device_name),
-            InvocationCounter(defaults.INVOCATION_COUNTER, guard),
+            *(InvocationCounter(name, account.guard) for name, account in counters if name),
         ]
 
     def _new_device(self, address: int, objects: list[CosemObject]) -> LogicalDevice:

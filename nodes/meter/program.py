@@ -70,6 +70,10 @@ class Meter(Program):
         finally:
             self._ended.set()
 
+    async def lose_mains(self) -> None:
+        self.model.power_failures.value += 1
+        await self.model.pusher.gasp()
+
     def lose_power(self) -> None:
         self._halt()
         self.model.power_down()

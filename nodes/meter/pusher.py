@@ -1,4 +1,4 @@
-"""Sends a meter's pushes: when it boots, at intervals, and when a client asks."""
+"""Sends a meter's pushes: when it boots, at intervals, around an outage, and when asked."""
 
 import asyncio
 import itertools
@@ -10,6 +10,7 @@ from nodes import clock, transport
 from nodes.messages import MeterConfig
 from nodes.meter import defaults
 from nodes.meter.push import PushSetup, host_and_port, parse_destination
+from nodes.program import task_group
 from protocols.dlms import notification
 from protocols.dlms.classes import SecurityPolicy
 from protocols.dlms.classes.profile_generic import CaptureObject
@@ -33,6 +34,10 @@ _CONTENTS = (
     (defaults.BOOT_PUSH, (defaults.SERIAL_NUMBER, defaults.FIRMWARE_VERSION)),
     (defaults.INTERVAL_PUSH, (defaults.SERIAL_NUMBER, defaults.ENERGY, defaults.ENERGY_EXPORT)),
 )
+_NOTICES = (
+    (defaults.OUTAGE_PUSH, (defaults.SERIAL_NUMBER, defaults.POWER_FAILURES)),
+    (defaults.RESTORATION_PUSH, (defaults.SERIAL_NUMBER, defaults.POWER_FAILURES)),
+)
 
 
 class Pusher:
@@ -51,28 +56,42 @@ class Pusher:
         self._config, self._device, self._now, self._commit = config.push, device, now, commit
         self._random = random.Random(f"{config.identity.seed}/push/{config.identity.number}")
         self._invoke_ids = (number for _ in itertools.count() for number in _INVOKE_IDS)
-        self.setups = self._boot, self._interval = tuple(
-            PushSetup(
-                instance, device, _listed(instance, contents), _destination(config), self._trigger
+        notices = _NOTICES if config.push and config.push.last_gasp_s else ()
+        self._setups = {
+            push: PushSetup(
+                push, device, _listed(push, contents), _destination(config, push), self._trigger
             )
-            for instance, contents in _CONTENTS
-        )
+            for push, contents in (*_CONTENTS, *notices)
+        }
+        self.setups = tuple(self._setups.values())
         self._wanted = {setup: asyncio.Event() for setup in self.setups}
+        self._is_restored = False
+
+    def note_restoration(self) -> None:
+        """The power is back, which the next `run` tells."""
+        self._is_restored = defaults.RESTORATION_PUSH in self._setups
+
+    async def gasp(self) -> None:
+        """One try, at once: there is no time for a window, a connection or a retry."""
+        try:
+            await self._send(self._setups[defaults.OUTAGE_PUSH])
+        except (transport.TransportError, TimeoutError, LocalProtocolError) as error:
+            log.warning("the last gasp is not sent: %s", error)
 
     async def run(self) -> None:
         """From a boot until it is cancelled. Pushes that are asked for meanwhile merge into one."""
         for wanted in self._wanted.values():
             wanted.clear()
+        if self._is_restored:
+            self._is_restored = False
+            self._trigger(self._setups[defaults.RESTORATION_PUSH])
         if self._config and self._config.register:
-            self._trigger(self._boot)
-        try:
-            async with asyncio.TaskGroup() as group:
-                for setup in self._wanted:
-                    group.create_task(self._serve(setup))
-                if self._config and self._config.interval_s:
-                    group.create_task(self._tick(self._config.interval_s))
-        except ExceptionGroup as errors:
-            raise errors.exceptions[0] from None
+            self._trigger(self._setups[defaults.BOOT_PUSH])
+        async with task_group() as group:
+            for setup in self._wanted:
+                group.create_task(self._serve(setup))
+            if self._config and self._config.interval_s:
+                group.create_task(self._tick(self._config.interval_s))
 
     def _trigger(self, setup: PushSetup) -> None:
         self._wanted[setup].set()
@@ -82,7 +101,7 @@ class Pusher:
         due_at = clock.monotonic() + self._random.uniform(0, interval_s)
         while True:
             await asyncio.sleep(due_at - clock.monotonic())
-            self._trigger(self._interval)
+            self._trigger(self._setups[defaults.INTERVAL_PUSH])
             due_at = max(due_at + interval_s, clock.monotonic())
 
     async def _serve(self, setup: PushSetup) -> None:
@@ -146,8 +165,9 @@ def _listed(push: Instance, contents: tuple[Instance, ...]) -> tuple[CaptureObje
     return tuple(CaptureObject(*member) for member in members)
 
 
-def _destination(config: MeterConfig) -> SendDestinationAndMethod:
-    service = TransportService.UDP if config.transport == "udp" else TransportService.TCP
+def _destination(config: MeterConfig, push: Instance) -> SendDestinationAndMethod:
+    by_udp = config.transport == "udp" or push is defaults.OUTAGE_PUSH
+    service = TransportService.UDP if by_udp else TransportService.TCP
     if config.push is None:
         return SendDestinationAndMethod(service, b"")
     return SendDestinationAndMethod(

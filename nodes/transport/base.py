@@ -3,6 +3,7 @@
 import asyncio
 import fcntl
 import os
+import ssl
 import sys
 import termios
 from dataclasses import dataclass
@@ -53,6 +54,9 @@ class Stream(Protocol):
 def cause(error: Exception) -> str:
     if not isinstance(error, OSError):
         return f"not a valid address: {error}"
+    if isinstance(error, ssl.SSLError):
+        said = getattr(error, "verify_message", None) or error.reason or error.strerror
+        return f"TLS failed: {str(said).replace('_', ' ').lower()}"
     # asyncio puts "Connect call failed" in place of the system's words.
     if error.errno and error.errno > 0:
         return os.strerror(error.errno).lower()

@@ -1,7 +1,9 @@
-"""TCP connections."""
+"""TCP connections, plain or with TLS."""
 
 import asyncio
+import math
 import socket
+import ssl
 import struct
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,18 +21,28 @@ _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
 class Connection:
-    """One TCP connection. `peer` is its other end."""
+    """`peer` is its other end, which has a `certified_name` if it called by TLS."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
         # A connection that was reset before it was accepted has no address.
         self.peer = Peer.of(writer.get_extra_info("peername") or ("", 0))
+        self._socket = writer.get_extra_info("socket")
+        names = (writer.get_extra_info("peercert") or {}).get("subjectAltName", ())
+        self.certified_name: str = names[0][1] if names else ""
+
+    async def secure(self, tls: ssl.SSLContext, name: str) -> None:
+        """Go on as a TLS client of the node that is certified as `name`. The caller times it."""
+        try:
+            await self._writer.start_tls(tls, server_hostname=name, ssl_handshake_timeout=math.inf)
+        except OSError as error:
+            raise TransportError(cause(error) or "connection closed by peer") from None
 
     @property
     def backlog(self) -> int:
-        descriptor = self._writer.get_extra_info("socket").fileno()
-        return self._writer.transport.get_write_buffer_size() + queued_in_kernel(descriptor)
+        unsent = self._writer.transport.get_write_buffer_size()
+        return unsent + queued_in_kernel(self._socket.fileno())
 
     async def receive(self) -> bytes:
         """Some bytes, and never none: the end of the stream is a `TransportError`."""
@@ -59,8 +71,7 @@ class Connection:
     def abort(self) -> None:
         """Reset the connection, so that the kernel does not go on sending what we gave up on."""
         with suppress(OSError):  # It may be closed already.
-            raw = self._writer.get_extra_info("socket")
-            raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
         self._writer.transport.abort()
 
 
@@ -82,10 +93,21 @@ async def connect(address: str, port: int) -> Connection:
         raise TransportError(cause(error)) from None
 
 
-async def listen(address: str, port: int, accept: Callable[[Connection], None]) -> Listener:
+async def listen(
+    address: str,
+    port: int,
+    accept: Callable[[Connection], None],
+    tls: ssl.SSLContext | None = None,
+    handshake_s: float | None = None,
+) -> Listener:
+    """With `tls`, only a caller that ends its handshake within `handshake_s` is accepted."""
     try:
         server = await asyncio.start_server(
-            lambda reader, writer: accept(Connection(reader, writer)), address, port
+            lambda reader, writer: accept(Connection(reader, writer)),
+            address,
+            port,
+            ssl=tls,
+            ssl_handshake_timeout=handshake_s,
         )
     except OPENING_ERRORS as error:
         raise TransportError(f"cannot listen on {address} port {port}: {cause(error)}") from None

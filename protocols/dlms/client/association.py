@@ -125,6 +125,13 @@ class Client:
     def invoke(self, method: Descriptor, parameter: Data | None = None) -> Exchange[Data | None]:
         return _only((yield from logical_names.action(self._channel, [(method, parameter)])))
 
+    def exchange(self, apdu: bytes) -> Exchange[bytes]:
+        """One request of the caller's making, and the answer, both in clear.
+
+        A result inside the answer is left there. Only an exception raises `Refusal`.
+        """
+        return xdlms.encode((yield from self._channel.ask(apdu)))
+
     def get_list(
         self, attributes: Sequence[Descriptor | tuple[Descriptor, Selection | None]]
     ) -> Exchange[list[Data | Refusal]]:

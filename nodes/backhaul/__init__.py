@@ -1,0 +1,1 @@
+"""Either end of a backhaul: durable queues, and the connections that empty them."""

@@ -1,0 +1,209 @@
+"""A DLMS client's jobs: each is spread over its meters, and what may yet succeed is retried."""
+
+import asyncio
+import logging
+import random
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from functools import partial
+
+from nodes.hes import operations
+from nodes.hes.broadcast import Broadcaster
+from nodes.hes.campaign import Campaign
+from nodes.hes.clock_sync import ClockSync
+from nodes.hes.errors import Expired, Failure, Setback
+from nodes.hes.firmware import FirmwarePush
+from nodes.hes.notes import Journal
+from nodes.hes.precedence import Precedence
+from nodes.hes.session import Contact, Session, new_sender
+from nodes.hes.settings import Settings
+from nodes.hes.timings import Timings
+from nodes.hes.tracker import Tracker
+from nodes.messages import (
+    BroadcastDomain,
+    Identity,
+    Job,
+    PushFirmware,
+    Read,
+    ReadProfile,
+    SendApdu,
+    SwitchRelay,
+    SyncClock,
+    Table,
+    Target,
+    Write,
+)
+from nodes.program import Report, task_group
+from protocols.dlms.security import Sender
+
+log = logging.getLogger(__name__)
+
+Attempt = Callable[[], Awaitable[str | Table]]
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One target of one job."""
+
+    job: Job
+    session: Session
+    tracker: Tracker
+    slots: asyncio.Semaphore
+    pauses: Iterator[float]
+
+
+class Fieldwork:
+    """For the HES, and for an AP that stores. With `prefers_urgent`, bulk waits for the relays."""
+
+    def __init__(
+        self,
+        identity: Identity,
+        timings: Timings,
+        domains: Sequence[BroadcastDomain] = (),
+        *,
+        settings: Settings | None = None,
+        sender: Sender | None = None,
+        prefers_urgent: bool = False,
+    ) -> None:
+        self._seed, self._timings, self._settings = identity.seed, timings, settings
+        self._domains, self._broadcaster = domains, Broadcaster(identity.address)
+        self._prefers_urgent, self._precedence = prefers_urgent, Precedence()
+        # Meters share a key, so one invocation counter has to serve them all.
+        shared = sender or new_sender()
+        self._contacts: dict[tuple[str, int], Contact] = defaultdict(lambda: Contact(shared))
+        # A meter has room for one image, so a second push waits for the first.
+        self._pushing: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._trackers: dict[Tracker, None] = {}
+
+    def session(self, target: Target, response_timeout_s: float, *, is_bulk: bool) -> Session:
+        contact = self._contacts[target.address, target.port]
+        give_way = self._precedence.give_way if is_bulk else None
+        return Session(target, contact, response_timeout_s, self._settings, give_way)
+
+    def pauses(self, purpose: str) -> Iterator[float]:
+        """The one before each retry."""
+        rng = random.Random(f"{self._seed}/back-off/{purpose}")
+        pause_s = self._timings.first_back_off_s
+        while True:
+            yield pause_s * rng.uniform(0.5, 1)
+            pause_s = min(pause_s * 2, self._timings.longest_back_off_s)
+
+    async def carry_out(self, job: Job, report: Report, journal: Journal | None = None) -> None:
+        journal, slots = journal or Journal(), asyncio.Semaphore(job.concurrency)
+        is_bulk = isinstance(job.operation, PushFirmware | ReadProfile)
+        campaigns = self._campaigns(job, journal)
+        async with task_group() as group:
+            for target in job.targets:
+                session = self.session(target, job.response_timeout_s, is_bulk=is_bulk)
+                tracker = Tracker(job, target.name, report, journal)
+                task = _Task(job, session, tracker, slots, self.pauses(f"{job.id}/{target.name}"))
+                group.create_task(self._serve(task, campaigns.get(target.name)))
+            for campaign in dict.fromkeys(campaigns.values()):
+                group.create_task(self._broadcast(job, campaign))
+
+    def cut_short(self, cause: str) -> None:
+        """Report the targets that are under way. Those that wait for their turn get no outcome."""
+        for tracker in self._trackers:
+            if tracker.has_begun:
+                tracker.give_up(cause)
+                tracker.tell()
+
+    def _campaigns(self, job: Job, journal: Journal) -> dict[str, Campaign]:
+        """By meter."""
+        campaigns: dict[str, Campaign] = {}
+        if isinstance(push := job.operation, PushFirmware) and push.broadcast:
+            for domain in self._domains:
+                targets = [target for target in job.targets if target.name in domain.meters]
+                campaign = Campaign(domain, targets, push.image, journal)
+                campaigns |= {target.name: campaign for target in targets}
+        return campaigns
+
+    async def _broadcast(self, job: Job, campaign: Campaign) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(job.expires_at):
+                await campaign.send(self._broadcaster, self._precedence.give_way)
+
+    async def _serve(self, task: _Task, campaign: Campaign | None) -> None:
+        job, session, tracker = task.job, task.session, task.tracker
+        meter = session.target.address, session.target.port
+        lock = self._pushing[meter] if isinstance(job.operation, PushFirmware) else nullcontext()
+        self._trackers[tracker] = None
+        try:
+            async with asyncio.timeout_at(job.expires_at), lock:
+                if campaign:
+                    async with task.slots:
+                        await self._try(task, self._push(task).prepare)
+                        await session.close()
+                    await campaign.join(tracker)
+                async with task.slots:
+                    await self._work(task)
+        except (TimeoutError, Expired):
+            tracker.give_up("expired" if tracker.notes.attempts else "expired before it was begun")
+        finally:
+            session.abort()
+            del self._trackers[tracker]
+        # Only after the release, which would otherwise slow the next job down.
+        tracker.tell()
+
+    async def _work(self, task: _Task) -> None:
+        attempt = self._attempt_at(task)
+        is_urgent = self._prefers_urgent and isinstance(task.job.operation, SwitchRelay)
+        with self._precedence.claimed() if is_urgent else nullcontext():
+            while not task.tracker.known:
+                if (value := await self._try(task, attempt)) is not None:
+                    task.tracker.finish(value)
+        await task.session.close()
+
+    async def _try(
+        self, task: _Task, work: Callable[[], Awaitable[str | Table | None]]
+    ) -> str | Table | None:
+        """One attempt, or a part of one. `None` if it did not come through."""
+        job, tracker = task.job, task.tracker
+        if not tracker.is_attempting:
+            if tracker.has_begun:
+                await asyncio.sleep(next(task.pauses))
+            tracker.begin_attempt()
+        try:
+            async with asyncio.timeout(job.timeout_s):
+                return await work()
+        except Failure as failure:
+            log.warning("%s: %s", tracker.target, failure)
+            tracker.finish(error=str(failure))
+            return None
+        except Setback as setback:
+            cause = str(setback)
+        except TimeoutError:
+            cause = f"not finished within {job.timeout_s:g} s"
+        task.session.abort()
+        count = tracker.notes.setbacks + 1, job.retries + 1
+        log.warning("%s: attempt %d of %d: %s", tracker.target, *count, cause)
+        tracker.set_back(cause)
+        return None
+
+    def _attempt_at(self, task: _Task) -> Attempt:
+        session, doubt, notes = task.session, task.tracker.doubt, task.tracker.notes
+        match operation := task.job.operation:
+            case Read():
+                return partial(operations.read, operation, session)
+            case Write():
+                return partial(operations.write, operation, session, doubt, notes)
+            case SwitchRelay():
+                return partial(operations.switch_relay, operation, session, doubt, notes)
+            case ReadProfile():
+                return partial(operations.read_profile, operation, session)
+            case SyncClock():
+                return ClockSync(operation, session, doubt, notes).attempt
+            case SendApdu():
+                return partial(operations.send_apdu, operation, session, doubt, notes)
+            case PushFirmware():
+                return self._push(task).attempt
+        raise TypeError(f"a client cannot carry out {operation}")
+
+    def _push(self, task: _Task) -> FirmwarePush:
+        push, tracker = task.job.operation, task.tracker
+        assert isinstance(push, PushFirmware)
+        return FirmwarePush(
+            push, task.session, self._timings, tracker.advance, tracker.doubt, tracker.notes
+        )

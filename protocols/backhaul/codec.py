@@ -1,0 +1,39 @@
+"""Declared values to CBOR (RFC 8949) and back."""
+
+from io import BytesIO
+from typing import Any, TypeVar, overload
+
+import cbor2
+import msgspec
+
+T = TypeVar("T")
+
+MAX_DEPTH = 16
+
+
+class ProtocolError(Exception):
+    """The peer broke the protocol, or speaks another version of it."""
+
+
+class Record(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """A CBOR map, which leaves out the fields that have their default."""
+
+
+def encode(value: object) -> bytes:
+    return cbor2.dumps(msgspec.to_builtins(value, builtin_types=(bytes,)))
+
+
+@overload
+def decode(octets: bytes, kind: type[T]) -> T: ...
+@overload
+def decode(octets: bytes, kind: Any) -> Any: ...
+def decode(octets: bytes, kind: Any) -> Any:
+    """`kind` is a type, or a union of tagged ones."""
+    stream = BytesIO(octets)
+    try:
+        plain = cbor2.load(stream, max_depth=MAX_DEPTH, allow_duplicate_keys=False)
+        if stream.tell() < len(octets):
+            raise ProtocolError("bytes follow the CBOR item")
+        return msgspec.convert(plain, kind, builtin_types=(bytes,))
+    except (cbor2.CBORDecodeError, msgspec.ValidationError) as error:
+        raise ProtocolError(f"bad message: {error}") from None
