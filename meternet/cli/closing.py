@@ -1,6 +1,8 @@
 """The tables and the verdict that end a run."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from textwrap import fill
 
@@ -43,6 +45,12 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
         console.print(f"Off at the end: {names}" + (f" and {others:,} more" if others else ""))
     if run.pushes:
         console.print(_pushes(run.pushes))
+    if polls := run.polls:
+        line = f"Polls: {polls.answered:,} brought {plural(polls.readings, 'reading')}"
+        failed = f"; {polls.failed:,} failed" if polls.failed else ""
+        console.print(f"{line}{failed}.", style="yellow" if failed else None)
+    for line in islice(_left_in_queues(run), _NAMES_SHOWN):
+        console.print(line, style="yellow")
     if run.fidelity:
         console.print(fidelity_text(run.fidelity, console))
     console.print(verdict_text(run, run.passed, folder))
@@ -112,6 +120,14 @@ def _pushes(pushes: PushTotals) -> Text:
         line += f"; {pushes.registered:,} of {plural(pushes.registering, 'meter')} registered"
     short = pushes.refused or pushes.registered < pushes.registering
     return Text(f"{line}.", "yellow" if short else "")
+
+
+def _left_in_queues(run: RunResult) -> Iterator[str]:
+    for name, state in run.access_points.items():
+        if state.refused:
+            yield f"The queue of {name} was full, and refused {plural(state.refused, 'message')}."
+        if state.open_jobs:
+            yield f"{name} had not finished {plural(state.open_jobs, 'job')}."
 
 
 def fidelity_text(fidelity: Fidelity, console: Console) -> Text:

@@ -5,6 +5,7 @@ import itertools
 import os
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from mininet.util import numCores
 
 from meternet.errors import MachineLacks, MeternetError
 from meternet.network import wiring
+from meternet.network.configs import Configs
 from meternet.network.link import EngineLink, TunIntf
 from meternet.network.messages import (
     ENGINE,
@@ -31,19 +33,22 @@ from meternet.network.power import Power
 from meternet.network.sandbox import SERVER, Death, Sandbox, reserve_descriptors
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
-from nodes.messages import Job, Outcome, Progress, Push
+from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push
 
 # These run from the last answer, so a large network on a slow machine has all the time it needs.
 _START_SILENCE_S = 60
 _REPORT_SILENCE_S = 10
 
-News = Progress | Outcome | Push | Death
+TLS_KEYS = "backhaul-tls.keys"
+
+News = Progress | Outcome | Push | Polled | Death
 
 
 class PlannedTopo(Topo):
-    def build(self, plan: NetworkPlan, seed: int) -> None:
+    def build(self, plan: NetworkPlan, seed: int, schedule: Schedule | None = None) -> None:
+        configs = Configs(plan, seed, schedule)
         for node in plan.nodes.values():
-            self.addHost(node.name, setup=wiring.node_setup(plan, node, seed))
+            self.addHost(node.name, setup=wiring.node_setup(plan, node, seed, configs))
         for link in plan.links.values():
             for first, second in link.pairs:
                 self.addLink(first, second, name=link.name)
@@ -52,7 +57,7 @@ class PlannedTopo(Topo):
 class Network(Mininet):
     """Make it inside an event loop; then `claim()`, `boot()`, and at last `stop()`.
 
-    `tell` is called with what nodes report of jobs and pushes, and with any process's death.
+    `tell` is called with what nodes report of jobs, pushes and polls, and any process's death.
     `power` carries out the schedule's restarts, from `boot` until `stop_engine` or `stop`.
     """
 
@@ -67,7 +72,7 @@ class Network(Mininet):
         Mininet.inited = True
         numCores.ncores = os.cpu_count()
         super().__init__(
-            PlannedTopo(plan, seed),
+            PlannedTopo(plan, seed, schedule),
             host=SandboxHost,
             link=EngineLink,
             intf=TunIntf,
@@ -100,6 +105,8 @@ class Network(Mininet):
 
     async def boot(self, logs: Path, captures: Path) -> None:
         """Start the engine and the nodes, and return when every node listens."""
+        for hes in self.plan.of_kind("hes"):
+            _log_keys(self[hes.name], logs / TLS_KEYS)
         setups = {ENGINE: wiring.engine_setup(self.plan, self.seed, captures, self.schedule)}
         setups |= {host.name: host.node_setup for host in self.hosts}
         for name, setup in setups.items():
@@ -182,7 +189,7 @@ class Network(Mininet):
         if isinstance(message, Failed) and self._booted:
             message = Death(name, f"stopped: {message.reason}")
         match message:
-            case Progress() | Outcome() | Push():
+            case Progress() | Outcome() | Push() | Polled():
                 self._tell(message)
             case CommandOutput():
                 if waiting := self._commands.pop(message.id, None):
@@ -214,3 +221,10 @@ class Network(Mininet):
             if node not in self._alive:
                 del self._commands[key]
                 answer.set_result(None)
+
+
+def _log_keys(hes: SandboxHost, path: Path) -> None:
+    """The HES is one end of every TLS connection."""
+    if isinstance(config := hes.node_setup.config, HesConfig) and config.backhaul:
+        config = replace(config, backhaul=replace(config.backhaul, key_log=path.absolute()))
+        hes.node_setup = replace(hes.node_setup, config=config)

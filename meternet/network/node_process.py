@@ -12,17 +12,17 @@ from meternet.network import command, interfaces, isolation, strays
 from meternet.network.channel import Channel
 from meternet.network.lateness import Lateness
 from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Ready
-from meternet.network.power_messages import LastGasp, PowerFails, StandBy
-from nodes.ap.program import Router
+from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, StandBy
+from nodes.ap.program import access_point
 from nodes.hes.program import Hes
 from nodes.host import Host
 from nodes.messages import ApConfig, HesConfig, HostConfig, Job, MeterConfig
 from nodes.meter.program import Meter
-from nodes.program import Program, Stopped
+from nodes.program import Program, Stopped, task_group
 
 PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
     HesConfig: Hes,
-    ApConfig: Router,
+    ApConfig: access_point,
     MeterConfig: Meter,
     HostConfig: Host,
 }
@@ -56,7 +56,7 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
         return
     plugs.close()
 
-    program.on_push = channel.send
+    program.on_push = program.tell = channel.send
     await program.start()
     log.info("%s is up at %s", identity.name, identity.address)
     channel.send(Ready(pid))
@@ -65,6 +65,7 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
 
 async def _obey(program: Program, channel: Channel) -> None:
     lateness = Lateness()
+    program.watching = lateness.watching
 
     def report() -> NodeReport:
         return NodeReport(program.inventory(), lateness.percentile_s(99))
@@ -76,18 +77,18 @@ async def _obey(program: Program, channel: Channel) -> None:
             else:
                 await program.carry_out(order, channel.send)
 
-    try:
-        async with asyncio.TaskGroup() as tasks:
-            while (order := await channel.receive()) is not None:
-                if order is Order.GO:
-                    tasks.create_task(program.run())
-                elif order is Order.REPORT:
-                    channel.send(report())
-                elif isinstance(order, PowerFails):
-                    log.info("the power has failed")
-                    program.lose_power()
-                    channel.send(LastGasp(report()))
-                else:
-                    tasks.create_task(carry_out(order))
-    except ExceptionGroup as group:
-        raise group.exceptions[0] from group.exceptions[0].__cause__
+    async with task_group() as tasks:
+        while (order := await channel.receive()) is not None:
+            if order is Order.GO:
+                tasks.create_task(program.run())
+            elif order is Order.REPORT:
+                channel.send(report())
+            elif isinstance(order, MainsFail):
+                log.info("the mains have failed")
+                tasks.create_task(program.lose_mains())
+            elif isinstance(order, PowerFails):
+                log.info("the power has failed")
+                program.lose_power()
+                channel.send(LastGasp(report()))
+            else:
+                tasks.create_task(carry_out(order))

@@ -4,11 +4,14 @@ A node is first taken off its links, which is the moment that its peers see. The
 keeps, as a meter does on the charge left in its capacitors, and is killed. Storing at each request
 would make its answers slower than those of its neighbours. Its next process gets ready while it is
 off, so that little is left to do when the power returns.
+
+A meter with a last gasp is told first, and stays on its links for that long.
 """
 
 import asyncio
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -18,7 +21,7 @@ from meternet.errors import MeternetError
 from meternet.network.isolation import STATE_FOLDER
 from meternet.network.messages import ENGINE, NodeReport, Order, Ready, Unplug, Unplugged
 from meternet.network.node import SandboxHost
-from meternet.network.power_messages import LastGasp, PowerFails, PowerReturns, StandBy
+from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, PowerReturns, StandBy
 from meternet.network.sandbox import SERVER, Death, Sandbox
 from meternet.spec.event_plan import Schedule
 from nodes.messages import Inventory, MeterConfig
@@ -48,12 +51,18 @@ class _Supply:
     def has_state(self) -> bool:
         return isinstance(self.host.node_setup.config, MeterConfig)
 
+    @property
+    def last_gasp_s(self) -> float | None:
+        config = self.host.node_setup.config
+        return config.push.last_gasp_s if isinstance(config, MeterConfig) and config.push else None
+
 
 class Power:
     """`off` holds the nodes that are without power or still starting.
 
     `last_reports` has what each said when it last lost power, with the lateness of its worst life
     until then. `start_delays_s` has the longest that each took to be up once its power was due.
+    `last_gasps_s` has the times of the cuts that each was told of in time.
 
     `switched` is told a node's name when it goes off and when it is up again. `died` is told of
     one that does not survive the change.
@@ -70,6 +79,7 @@ class Power:
         self.off: set[str] = set()
         self.last_reports: dict[str, NodeReport] = {}
         self.start_delays_s: dict[str, float] = {}
+        self.last_gasps_s: dict[str, list[float]] = defaultdict(list)
         self._sandbox, self._switched, self._died = sandbox, switched, died
         self._origin = self._heard_at = 0.0
         self._ended: asyncio.Future[None] = asyncio.Future()
@@ -150,7 +160,11 @@ class Power:
             for blackout, following in zip_longest(blackouts, blackouts[1:]):
                 if not await self._reach(blackout.from_s):
                     return
-                if was_on := name not in self.off:
+                if (was_on := name not in self.off) and supply.last_gasp_s:
+                    self.last_gasps_s[name].append(blackout.from_s)
+                    self._sandbox.send(name, MainsFail())
+                    await self._reach(time.monotonic() - self._origin + supply.last_gasp_s)
+                if was_on:
                     await self._cut(supply)
                 if math.isinf(blackout.until_s):
                     return

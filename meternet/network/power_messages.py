@@ -6,6 +6,11 @@ from meternet.network.messages import NodeReport, NodeSetup
 
 
 @dataclass(frozen=True)
+class MainsFail:
+    """To a meter that lives on for a moment, and can still send. `PowerFails` follows."""
+
+
+@dataclass(frozen=True)
 class PowerFails:
     """To a node that is already off its links, so nothing that it does from here on gets out."""
 

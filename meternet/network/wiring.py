@@ -1,11 +1,11 @@
 """From a plan to what each process of the sandbox must be told."""
 
 import math
-import re
 from collections.abc import Iterator
 from ipaddress import collapse_addresses, ip_address
 from pathlib import Path
 
+from meternet.network.configs import Configs, device_names
 from meternet.network.link_model import Shape
 from meternet.network.messages import (
     Device,
@@ -16,19 +16,12 @@ from meternet.network.messages import (
     Retune,
     SandboxSetup,
 )
-from meternet.spec import topology
+from meternet.spec.ap import Ap
 from meternet.spec.event_plan import Schedule
 from meternet.spec.link import Settings
 from meternet.spec.link_plan import PlannedLink
-from meternet.spec.meter_plan import meter_config
 from meternet.spec.network_plan import NetworkPlan, PlannedNode
 from meternet.spec.profiles import one_way
-from nodes.messages import ApConfig, Config, HesConfig, HostConfig, Identity
-
-# The kernel allows 15 characters, and uses some names itself.
-_UNFIT_FOR_A_DEVICE = re.compile(
-    r".{16,}|lo|all|default|(link|sit|tunl|gre|ip6|ip_|erspan)\w*0|link\d+"
-)
 
 
 def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
@@ -39,11 +32,14 @@ def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
     )
 
 
-def node_setup(plan: NetworkPlan, node: PlannedNode, seed: int) -> NodeSetup:
+def node_setup(
+    plan: NetworkPlan, node: PlannedNode, seed: int, configs: Configs | None = None
+) -> NodeSetup:
+    """The nodes of one run share their `configs`."""
     return NodeSetup(
-        config=_config(plan, node, seed),
+        config=(configs or Configs(plan, seed)).of(node),
         devices=_devices(plan, node.name),
-        forwards=node.spec.kind == "ap",
+        forwards=isinstance(node.spec, Ap) and node.spec.forwards,
         congestion_control=plan.congestion_control,
         shaper=plan.shaper,
     )
@@ -65,20 +61,6 @@ def engine_setup(
     )
 
 
-def _config(plan: NetworkPlan, node: PlannedNode, seed: int) -> Config:
-    identity = Identity(node.name, node.number, node.address, seed)
-    match node.spec:
-        case topology.Hes():
-            return HesConfig(identity, tuple(meter.target(seed) for meter in plan.pushing_meters()))
-        case topology.Ap():
-            return ApConfig(identity)
-        case topology.Meter(pushes=pushes):
-            push_to = (plan.hes.address, HesConfig.push_port) if pushes else None
-            return meter_config(node.spec, identity, node.extension, push_to)
-        case topology.Host(command=command):
-            return HostConfig(identity, topology.argv(command) if command else None)
-
-
 def _devices(plan: NetworkPlan, node: str) -> tuple[Device, ...]:
     neighbours = plan.routes.neighbours(node)
     links = {peer: plan.link_between[node, peer].name for peer in neighbours}
@@ -93,13 +75,8 @@ def _devices(plan: NetworkPlan, node: str) -> tuple[Device, ...]:
                 behind[links[hop]].append(plan.nodes[destination].address)
         routes = {link: _prefixes(addresses) for link, addresses in behind.items()}
     return tuple(
-        Device(
-            name=f"link{position}" if _UNFIT_FOR_A_DEVICE.fullmatch(link) else link,
-            link=link,
-            mtu=plan.links[link].spec.mtu,
-            routes=prefixes,
-        )
-        for position, (link, prefixes) in enumerate(routes.items())
+        Device(name, link, plan.links[link].spec.mtu, routes[link])
+        for link, name in device_names(plan, node).items()
     )
 
 

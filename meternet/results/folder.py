@@ -17,8 +17,8 @@ from meternet.results import tables
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
 from meternet.spec.load import Plan
-from meternet.spec.step_plan import PlannedStep
-from nodes.messages import Push, Secrets
+from meternet.spec.step_plan import PlannedStep, every_step
+from nodes.messages import Polled, Push, Secrets
 
 _CONTENTS = (
     "logs",
@@ -42,6 +42,7 @@ class RunFolder:
         self.logs = path / "logs"
         self.captures = path / "capture"
         self._reserve = path / ".reserve"
+        self._with_delivery = False
 
     @staticmethod
     def check(out: Path, plan: Plan | None = None) -> None:
@@ -49,6 +50,7 @@ class RunFolder:
         links = plan.network.links.values() if plan else ()
         names = ["traces"] if any(link.trace for link in links) else []
         names += ["hops.csv"] if any(link.hop_counts for link in links) else []
+        names += ["readings.csv"] if plan and plan.network.custody.polls else []
         names += _CONTENTS
         if found := [name for name in names if os.path.lexists(out / name)]:
             raise BadInput(
@@ -84,7 +86,12 @@ class RunFolder:
                 spec["trace"] = self._keep(f"traces/{name}.csv", link.trace.content)
             scenario["topology"]["links"][name] = {"between": spec["between"]} | spec
         (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
-        self._append("operations.csv", [tables.OPERATIONS_HEADER])
+        asks_age = any(step.spec.max_age_s is not None for step in every_step(plan.steps))
+        self._with_delivery = asks_age or bool(plan.network.custody.keepers)
+        more = tables.DELIVERY_HEADER if self._with_delivery else ()
+        self._append("operations.csv", [tables.OPERATIONS_HEADER + more])
+        if plan.network.custody.polls:
+            self._append("readings.csv", [tables.READINGS_HEADER])
         if plan.network.pushing_meters():
             self._append("pushes.csv", [tables.PUSHES_HEADER])
         meters = [node.target(plan.scenario.seed) for node in plan.network.of_kind("meter")]
@@ -99,7 +106,7 @@ class RunFolder:
         self._reserve.unlink(missing_ok=True)
 
     def add(self, step: StepResult) -> None:
-        self._append("operations.csv", tables.operation_rows(step))
+        self._append("operations.csv", tables.operation_rows(step, self._with_delivery))
 
     def add_profiles(self, number: int, step: StepResult) -> None:
         if any(operation.table for operation in step.operations):
@@ -108,6 +115,9 @@ class RunFolder:
 
     def add_push(self, push: Push, origin: float) -> None:
         self._append("pushes.csv", [tables.push_row(push, origin)])
+
+    def add_readings(self, poll: Polled, origin: float) -> None:
+        self._append("readings.csv", tables.reading_rows(poll, origin))
 
     def finish(self, run: RunResult) -> None:
         self.free_reserve()

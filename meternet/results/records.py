@@ -10,12 +10,15 @@ from meternet.results.fidelity import NODE_LATENESS_LIMIT_S as NODE_LATENESS_LIM
 from meternet.results.fidelity import STALL_LIMIT_S as STALL_LIMIT_S
 from meternet.results.fidelity import Fidelity as Fidelity
 from meternet.spec.event_plan import PlannedEvent
-from nodes.messages import Inventory, Table
+from nodes.messages import ApState, Inventory, Polled, Table
 
 
 @dataclass(frozen=True)
 class OperationResult:
-    """One step on one target. The times are None if it never began."""
+    """One step on one target. The times are None if it never began.
+
+    Only work on a meter has a `via`, `route` or `store`, and only its success has an `age_s`.
+    """
 
     target: str
     started_s: float | None
@@ -25,6 +28,8 @@ class OperationResult:
     error: str = ""
     output: CommandOutput | None = None
     table: Table | None = None
+    via: str = ""
+    age_s: float | None = None
 
     @property
     def ok(self) -> bool:
@@ -98,6 +103,21 @@ class PushTotals:
 
 
 @dataclass(frozen=True)
+class PollTotals:
+    """What reached the HES: polls that a meter `answered` or that `failed`, and good `readings`."""
+
+    answered: int = 0
+    failed: int = 0
+    readings: int = 0
+
+    def plus(self, poll: Polled) -> "PollTotals":
+        readings = self.readings + sum(not each.error for each in poll.readings)
+        return PollTotals(
+            self.answered + (not poll.error), self.failed + bool(poll.error), readings
+        )
+
+
+@dataclass(frozen=True)
 class NodeResult:
     """`inventory` is None if the node could not answer at the end."""
 
@@ -129,6 +149,12 @@ class RunResult:
     unmet: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     unpowered: tuple[str, ...] = ()
+    polls: PollTotals | None = None
+
+    @property
+    def access_points(self) -> dict[str, ApState]:
+        """Those that store, and could answer at the end."""
+        return {n.name: n.inventory.ap for n in self.nodes if n.inventory and n.inventory.ap}
 
     @property
     def passed(self) -> bool:

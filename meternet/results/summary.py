@@ -30,6 +30,8 @@ def summarise(run: RunResult) -> dict[str, Any]:
         "unpowered": run.unpowered,
         "links": {name: _link(totals) for name, totals in run.links.items()},
         "pushes": run.pushes and asdict(run.pushes),
+        "polls": run.polls and asdict(run.polls),
+        "access_points": {name: asdict(state) for name, state in run.access_points.items()},
         "fidelity": _fidelity(run.fidelity),
     }
 
@@ -49,6 +51,8 @@ def _step(step: StepResult) -> dict[str, Any]:
         "duration_s": _rounded(step.duration_s),
         "latency_s": {key: _rounded(getattr(latency, key, None)) for key in ("p50", "p95", "max")},
     }
+    if ages_s := [each.age_s for each in step.operations if each.age_s is not None]:
+        entry["age_s"] = _rounded(max(ages_s))
     if step.action == "exec":
         outputs = [operation.output for operation in step.operations if operation.output]
         codes = [o.output.exit_code if o.output else None for o in step.operations]

@@ -5,9 +5,21 @@ from collections.abc import Iterator
 
 from meternet.results.records import NodeResult, StepResult
 from meternet.spec.network_plan import NetworkPlan
-from nodes.messages import Inventory, Push, Target
+from nodes.messages import Inventory, Polled, Push, Reading, Target
 
 OPERATIONS_HEADER = ("step", "target", "ok", "started_s", "latency_s", "attempts", "value", "error")
+DELIVERY_HEADER = ("via", "age_s")
+READINGS_HEADER = (
+    "received_s",
+    "read_s",
+    "meter",
+    "poll",
+    "ok",
+    "object",
+    "time",
+    "value",
+    "error",
+)
 INVENTORY_HEADER = ("node", "kind", "address", "firmware_version", "image_sha256", "relay")
 PUSHES_HEADER = ("received_s", "meter", "ok", "kind", "sent", "values", "error")
 HOPS_HEADER = ("link", "hub", "node", "hops")
@@ -18,7 +30,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _QUANTITY = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?( [A-Za-z%°]{1,4})?")
 
 
-def operation_rows(step: StepResult) -> Iterator[tuple[str, ...]]:
+def operation_rows(step: StepResult, with_delivery: bool = False) -> Iterator[tuple[str, ...]]:
     for operation in step.operations:
         yield (
             cell(step.name),
@@ -29,6 +41,7 @@ def operation_rows(step: StepResult) -> Iterator[tuple[str, ...]]:
             str(operation.attempts),
             cell(operation.value),
             cell(operation.error),
+            *((operation.via, _seconds(operation.age_s)) if with_delivery else ()),
         )
 
 
@@ -53,6 +66,14 @@ def profile_rows(step: StepResult) -> Iterator[tuple[str, ...]]:
 def push_row(push: Push, origin: float) -> tuple[str, ...]:
     told = map(cell, (push.kind, push.sent, push.values, push.error))
     return _seconds(push.received_at - origin), push.meter, "false" if push.error else "true", *told
+
+
+def reading_rows(poll: Polled, origin: float) -> Iterator[tuple[str, ...]]:
+    """A poll that failed has one row, without an object."""
+    times = _seconds(poll.received_at - origin), _seconds(poll.read_at - origin)
+    for each in [Reading("", "", "", poll.error)] if poll.error else poll.readings:
+        told = map(cell, (each.object, each.time, each.value, each.error))
+        yield *times, poll.meter, str(poll.number), "false" if each.error else "true", *told
 
 
 def hops_rows(network: NetworkPlan) -> Iterator[tuple[str, ...]]:

@@ -10,7 +10,10 @@ from meternet.spec.step_plan import PlannedStep
 
 
 class StepWaits:
-    """The waits of one step. It takes two small reads for each target, and none for other nodes."""
+    """The waits of one step. It takes two small reads for each target, and none for other nodes.
+
+    `of_hes` is the worst among the HES and the APs that take the step as a job.
+    """
 
     def __init__(self, step: PlannedStep, network: Network) -> None:
         self.of_targets: CpuWait | None = None
@@ -20,7 +23,8 @@ class StepWaits:
         self._started_at = time.monotonic()
         self._targets: dict[str, tuple[_Stopwatch, float]] = {}
         on_meters = step.spec.action in METER_ACTIONS
-        self._hes = _Stopwatch(network, network.plan.hes.name) if on_meters else None
+        clients = {network.plan.hes.name, *step.stored.values()} if on_meters else ()
+        self._clients = [_Stopwatch(network, client) for client in clients]
 
     def begin(self, target: str, started_at: float) -> None:
         self._targets[target] = _Stopwatch(self._network, target), started_at
@@ -36,8 +40,10 @@ class StepWaits:
         for target in list(self._targets):
             self.end(target, now)
         self.of_targets = CpuWait.p90(self._ended)
-        if hes := self._hes:
-            self.of_hes = CpuWait(hes.node, hes.read_s(), now - self._started_at, self._step)
+        during_s = now - self._started_at
+        self.of_hes = CpuWait.worst(
+            CpuWait(each.node, each.read_s(), during_s, self._step) for each in self._clients
+        )
 
 
 class _Stopwatch:

@@ -10,14 +10,14 @@ from meternet.network.net import Network, News
 from meternet.network.sandbox import Death
 from meternet.results.expectations import unmet_by_run
 from meternet.results.folder import RunFolder
-from meternet.results.records import NodeResult, RunResult
+from meternet.results.records import NodeResult, PollTotals, RunResult
 from meternet.run.events import EventLog
 from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.pushes import PushCount
 from meternet.run.steps import Steps
 from meternet.spec.load import Plan
-from nodes.messages import Push
+from nodes.messages import Polled, Push
 
 # Without any other kind of node, or the engine, the rest of a run would measure nothing real.
 _DISPENSABLE = ("meter", "host")
@@ -39,6 +39,7 @@ class Run:
         self._startup_s: float | None = None
         self._origin = began_at  # until the first step starts
         self._pushes = PushCount(plan.network)
+        self._polls = PollTotals()
 
     async def carry_out(self) -> RunResult:
         """Run every step. Once the network has been claimed, results are written whatever comes."""
@@ -95,21 +96,29 @@ class Run:
     def _hear(self, news: News) -> None:
         if isinstance(news, Death):
             self._mourn(news)
-        elif isinstance(news, Push):
+        elif isinstance(news, Push | Polled):
             self._record(news)
         else:
             self._steps.hear(news)
 
-    def _record(self, push: Push) -> None:
+    def _record(self, news: Push | Polled) -> None:
         if not self.folder or self.result:
             return
         try:
-            self.folder.add_push(push, self._origin)
+            if isinstance(news, Push):
+                self._pushes.add(news)
+                self._steps.arrivals.add_push(news)
+                self.folder.add_push(news, self._origin)
+            else:
+                every_s = self._plan.network.poll_of(news.meter).every_s
+                self._polls = self._polls.plus(news)
+                self._steps.arrivals.add_poll(news, self._origin + (news.number - 1) * every_s)
+                self.folder.add_readings(news, self._origin)
         except OSError as error:
             if not self._steps.stopped_by:
-                self._problems.append(f"cannot write pushes.csv: {error.strerror}")
+                table = "pushes.csv" if isinstance(news, Push) else "readings.csv"
+                self._problems.append(f"cannot write {table}: {error.strerror}")
                 self._stop(self._problems[-1])
-        self._pushes.add(push)
 
     def _mourn(self, death: Death) -> None:
         self._problems.append(str(death))
@@ -148,6 +157,7 @@ class Run:
             problems=tuple(self._problems),
             interrupted=self._interrupted,
             pushes=self._pushes.totals(),
+            polls=self._polls if self._plan.network.custody.polls else None,
             events=self._events.results,
             unmet=tuple(unmet_by_run(self._plan.scenario.expect, fidelity)),
             cautions=self._plan.network.cautions,

@@ -9,12 +9,15 @@ from meternet.network.net import Network
 from meternet.results.folder import RunFolder
 from meternet.results.records import StepResult
 from meternet.run import commands, jobs
+from meternet.run.arrivals import Arrivals
 from meternet.run.cpu_waits import StepWaits
 from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.tally import Tally
+from meternet.spec.awaiting import AwaitNotices, AwaitReadings
 from meternet.spec.step_plan import Execute, Parallel, PlannedStep, Wait, every_step
 from nodes.messages import Outcome, Progress
+from nodes.program import task_group
 
 
 class Steps:
@@ -23,6 +26,7 @@ class Steps:
     def __init__(
         self, steps: Sequence[PlannedStep], observer: Observer, watch: FidelityWatch
     ) -> None:
+        self.arrivals = Arrivals()
         self.stopped_by = ""
         self.duration_s = 0.0
         self._steps, self._observer, self._watch = steps, observer, watch
@@ -79,6 +83,10 @@ class Steps:
                 await asyncio.sleep(duration_s)
             case Execute() as command:
                 await commands.carry_out(command, network, tally)
+            case AwaitNotices() as notices:
+                await self.arrivals.await_notices(notices, network, tally)
+            case AwaitReadings():
+                await self.arrivals.await_readings(network, tally)
             case Parallel():
                 await self._take_together(tally.step, network, folder)
             case operation:
@@ -95,12 +103,9 @@ class Steps:
                 self.stopped_by = self.stopped_by or repr(error)
                 raise
 
-        try:
-            async with asyncio.TaskGroup() as group:
-                for _ in step.children[: step.concurrency]:
-                    group.create_task(take_turns())
-        except ExceptionGroup as errors:
-            raise errors.exceptions[0] from None
+        async with task_group() as group:
+            for _ in step.children[: step.concurrency]:
+                group.create_task(take_turns())
 
     def _failed_inside(self, step: PlannedStep) -> tuple[str, ...]:
         results = (self._results[child.number] for child in step.children)

@@ -2,12 +2,14 @@
 
 import asyncio
 import time
+from collections.abc import Iterable
 
 from meternet.network.messages import CommandOutput
 from meternet.results.expectations import unmet
 from meternet.results.records import OperationResult, StepResult
 from meternet.run.cpu_waits import StepWaits
 from meternet.run.observer import Observer
+from meternet.spec.scenario import METER_ACTIONS
 from meternet.spec.step_plan import PlannedStep
 from nodes.messages import Outcome, Progress
 
@@ -25,13 +27,21 @@ class Tally:
         self._under_way: dict[str, Progress] = {}
         self._finished: dict[str, OperationResult] = {}
 
+    @property
+    def unfinished(self) -> list[str]:
+        return [target for target in self.step.targets if target not in self._finished]
+
     def progress(self, progress: Progress) -> None:
+        if progress.target in self._finished:
+            return
         if self._waits and progress.target not in self._under_way:
             self._waits.begin(progress.target, progress.started_at)
         self._under_way[progress.target] = progress
         self._observer.progressed(progress.target, progress.done)
 
     def finish(self, outcome: Outcome, output: CommandOutput | None = None) -> None:
+        if outcome.target in self._finished:
+            return
         if self._waits:
             self._waits.end(outcome.target, outcome.finished_at)
         operation = OperationResult(
@@ -43,13 +53,15 @@ class Tally:
             error=outcome.error,
             output=output,
             table=outcome.table,
+            via=self._via(outcome.target),
+            age_s=outcome.age_s if self._via(outcome.target) and not outcome.error else None,
         )
         self._record(operation)
 
-    def abandon(self, under_way: str, not_begun: str) -> None:
-        """Fail each unfinished target with one of these reasons."""
+    def abandon(self, under_way: str, not_begun: str, only: Iterable[str] | None = None) -> None:
+        """Fail each unfinished target, or `only` those of these, with one of these reasons."""
         now = time.monotonic()
-        for target in self.step.targets:
+        for target in self.step.targets if only is None else only:
             if target not in self._finished:
                 reason = under_way if target in self._under_way else not_begun
                 self._record(self._unfinished(target, reason, now))
@@ -80,7 +92,13 @@ class Tally:
             self.complete.set()
 
     def _unfinished(self, target: str, reason: str, now: float) -> OperationResult:
+        via = self._via(target)
         if not (last := self._under_way.get(target)):
-            return OperationResult(target, None, None, attempts=0, error=reason)
+            return OperationResult(target, None, None, attempts=0, error=reason, via=via)
         started_s, latency_s = last.started_at - self._origin, now - last.started_at
-        return OperationResult(target, started_s, latency_s, last.attempts, error=reason)
+        return OperationResult(target, started_s, latency_s, last.attempts, error=reason, via=via)
+
+    def _via(self, target: str) -> str:
+        if self.step.spec.action not in METER_ACTIONS:
+            return ""
+        return "store" if target in self.step.stored else "route"

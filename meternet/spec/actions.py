@@ -4,14 +4,20 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from meternet.spec.model import Model
+from meternet.spec.model import Model, choice
 from meternet.spec.topology import Command
 from meternet.spec.units import Duration, Size, Span, describe
+from protocols.dlms import xdlms
+from protocols.dlms.errors import RemoteProtocolError
 
 MAX_IMAGE_BYTES = 16 * 2**20
 MAX_VALUE_BYTES = 32 * 2**10
+MAX_APDU_BYTES = 1170
+"""What the default meter takes in one PDU, less what ciphering adds."""
+
+_REQUEST_TAGS = b"\xc0", b"\xc1", b"\xc3"
 
 
 class NoArguments(Model):
@@ -29,6 +35,8 @@ class _Attribute(Model):
 class Read(_Attribute):
     @classmethod
     def complete(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "max_age" in data:
+            raise ValueError("max_age is a key of the step, so it goes beside read")
         return {"object": data} if isinstance(data, str) else data
 
 
@@ -55,6 +63,7 @@ class FirmwarePush(Model):
     file: Path | None = None
     version: Annotated[str, Field(min_length=1, max_length=60)] = "2.0.0"
     digest: bool = True
+    method: Annotated[str, choice("unicast", "broadcast")] = "unicast"
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -115,6 +124,33 @@ class ReadProfile(Model):
 
 class SyncClock(NoArguments):
     tolerance_s: Duration = Field(1.0, alias="tolerance")
+
+
+def _request(text: str) -> str:
+    try:
+        apdu = bytes.fromhex(text)
+    except ValueError:
+        raise ValueError("expected pairs of hexadecimal digits, such as C001C1...") from None
+    if not apdu.startswith(_REQUEST_TAGS):
+        raise ValueError("expected a get, set or action request in clear: C0..., C1... or C3...")
+    if len(apdu) > MAX_APDU_BYTES:
+        raise ValueError(f"it is longer than the limit of {MAX_APDU_BYTES:,} bytes")
+    try:
+        xdlms.decode(apdu)
+    except RemoteProtocolError as error:
+        raise ValueError(f"it is no whole request: {error}") from None
+    return text
+
+
+Apdu = Annotated[str, AfterValidator(_request)]
+
+
+class AwaitNotices(Model):
+    kind: Annotated[str, choice("outage", "restoration")] = "outage"
+
+    @classmethod
+    def complete(cls, data: Any) -> Any:
+        return {"kind": data} if data and isinstance(data, str) else data or {}
 
 
 class Exec(Model):

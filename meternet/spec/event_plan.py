@@ -10,6 +10,7 @@ from meternet.spec.document import Document
 from meternet.spec.events import Event
 from meternet.spec.link import Settings
 from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, Pair, PlannedLink
+from meternet.spec.meter import Meter
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.profiles import WAYS, one_way, overlay
 from meternet.spec.units import DURATION
@@ -69,6 +70,10 @@ def plan_events(events: Sequence[Event], network: NetworkPlan, document: Documen
 def _aim(event: Event, network: NetworkPlan) -> PlannedEvent:
     nodes = dict.fromkeys(node for name in event.node or () for node in network.members(name))
     if event.restart:
+        for node in nodes:
+            spec = network.nodes[node].spec
+            if isinstance(spec, Meter) and event.restart <= (spec.last_gasp_s or 0):
+                raise ValueError(f"{node} would live through this; make it longer than last_gasp")
         return PlannedEvent(event, {}, tuple(nodes))
     if event.link is not None and event.link not in network.links:
         raise ValueError(f"no link is called {event.link!r}; {suggest(event.link, network.links)}")

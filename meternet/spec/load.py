@@ -14,7 +14,7 @@ from meternet.spec.netem import check_netem
 from meternet.spec.network_plan import NetworkPlan, plan_network
 from meternet.spec.overrides import Override
 from meternet.spec.scenario import Scenario
-from meternet.spec.step_plan import PlannedStep, plan_steps
+from meternet.spec.step_plan import PlannedStep, every_step, plan_steps
 from meternet.spec.topology import Topology
 
 _MAY_NAME_A_FILE = (("topology",), ("topology", "profiles"))
@@ -97,14 +97,15 @@ def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
     scenario = validate(Scenario, document)
     network = plan_network(scenario.topology, document, ("topology",))
     schedule = plan_events(scenario.events, network, document)
+    of_netem = tuple(check_netem(network, schedule, document, ("topology",)))
+    steps = plan_steps(scenario, network, document, schedule)
     network = _cautioned(
         network,
         *cautions.of_overrides(overrides, scenario.topology, network.links),
-        *check_netem(network, schedule, document, ("topology",)),
+        *of_netem,
+        *dict.fromkeys(caution for step in every_step(steps) for caution in step.cautions),
     )
-    return Plan(
-        path.stem, scenario, network, plan_steps(scenario, network, document, schedule), schedule
-    )
+    return Plan(path.stem, scenario, network, steps, schedule)
 
 
 def _cautioned(network: NetworkPlan, *more: str) -> NetworkPlan:

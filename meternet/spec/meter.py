@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from meternet.spec.declared_objects import Objects
 from meternet.spec.model import Model, choice
 from meternet.spec.node import NodeModel
-from meternet.spec.units import Drift, Duration, Offset, TimeLimit
+from meternet.spec.units import Drift, Duration, Offset, Period, TimeLimit
 from nodes.messages import (
     ClockConfig,
     Consumption,
@@ -33,9 +33,9 @@ def _capture_period(seconds: float) -> float:
     return seconds
 
 
-def _push_interval(seconds: float) -> float:
-    if seconds < 1:
-        raise ValueError("must be at least 1s")
+def _last_gasp(seconds: float) -> float:
+    if not 0.05 <= seconds <= 300:
+        raise ValueError("expected 50ms to 5min: how long the meter lives on without power")
     return seconds
 
 
@@ -73,9 +73,7 @@ class MeterSettings(Model):
     )
     clock: Clock = Field({}, validate_default=True)
     registers: bool = Field(False, alias="register")
-    push_interval_s: Annotated[Duration, AfterValidator(_push_interval)] | None = Field(
-        None, alias="push_interval"
-    )
+    push_interval_s: Period | None = Field(None, alias="push_interval")
     objects: Objects = ()
     extension: Path | None = None
 
@@ -89,3 +87,10 @@ class Meter(MeterSettings, NodeModel):
     transport: Annotated[Transport, choice("tcp", "udp", "hdlc"), BeforeValidator(_over_a_link)] = (
         "tcp"
     )
+    last_gasp_s: Annotated[Duration, AfterValidator(_last_gasp)] | None = Field(
+        None, alias="last_gasp"
+    )
+
+    @property
+    def pushes(self) -> bool:
+        return super().pushes or self.last_gasp_s is not None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from meternet.errors import BadInput
 from meternet.spec.document import MAX_FILE_BYTES, Document, KeyPath, read_bytes
-from meternet.spec.meter import MeterSettings
+from meternet.spec.meter import Meter, MeterSettings
 from nodes.messages import Identity, MeterConfig, PushConfig, Secrets
 
 
@@ -51,6 +51,11 @@ def meter_config(
     push_to: tuple[str, int] | None,
 ) -> MeterConfig:
     timeout_s = settings.inactivity_timeout_s
+    last_gasp_s = settings.last_gasp_s if isinstance(settings, Meter) else None
+    push = None
+    if push_to:
+        address, port = push_to
+        push = PushConfig(address, port, settings.registers, settings.push_interval_s, last_gasp_s)
     return MeterConfig(
         identity,
         settings.security,
@@ -62,5 +67,5 @@ def meter_config(
         objects=tuple(each.declared for each in settings.objects),
         secrets=secrets_of(settings, identity.seed, identity.name),
         extension=extension.path if extension else None,
-        push=push_to and PushConfig(*push_to, settings.registers, settings.push_interval_s),
+        push=push,
     )

@@ -1,15 +1,17 @@
 """A topology made concrete: every node's name and address, and every pair that a link joins."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
 from itertools import islice
 
 from meternet.errors import BadInput, suggest
 from meternet.spec import cautions
+from meternet.spec.ap import Ap, Poll
+from meternet.spec.custody import Custody, plan_custody
 from meternet.spec.document import Document, KeyPath
-from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, join_channels, plan_link
+from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, Pair, join_channels, plan_link
 from meternet.spec.link_plan import PlannedLink as PlannedLink
 from meternet.spec.meter import Meter
 from meternet.spec.meter_plan import Extension, read_extension, secrets_of
@@ -58,6 +60,7 @@ class NetworkPlan:
     routes: Routes
     shaper: str = "engine"
     cautions: tuple[str, ...] = ()
+    custody: Custody = field(default_factory=Custody)
 
     def of_kind(self, kind: str) -> list[PlannedNode]:
         return [node for node in self.nodes.values() if node.spec.kind == kind]
@@ -68,6 +71,19 @@ class NetworkPlan:
 
     def pushing_meters(self) -> list[PlannedNode]:
         return [n for n in self.nodes.values() if isinstance(n.spec, Meter) and n.spec.pushes]
+
+    def is_routed(self, meter: str) -> bool:
+        """Whether the HES may be this meter's client itself."""
+        keeper = self.custody.keepers.get(meter)
+        spec = self.nodes[keeper].spec if keeper else None
+        is_closed = isinstance(spec, Ap) and not spec.forwards
+        return not is_closed and meter in self.routes.next_hops(self.hes.name)
+
+    def poll_of(self, meter: str) -> Poll:
+        spec = self.nodes[self.custody.polls[meter]].spec
+        assert isinstance(spec, Ap)
+        assert spec.poll
+        return spec.poll
 
     def members(self, name: str) -> tuple[str, ...]:
         """The nodes that a name stands for. Raises ValueError if it is unknown."""
@@ -110,6 +126,7 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
     refuse(_pair_problems(links))
     links = join_channels(links)
     pairs = [(pair, link) for link in links.values() for pair in link.pairs]
+    routes, custody = _reach(nodes, [pair for pair, _ in pairs])
     plan = NetworkPlan(
         prefix=prefix,
         congestion_control=topology.congestion_control,
@@ -117,10 +134,8 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
         groups=groups,
         links=links,
         link_between={ends: link for (a, b), link in pairs for ends in ((a, b), (b, a))},
-        routes=Routes(
-            (pair for pair, _ in pairs),
-            forwarders=(node.name for node in nodes.values() if node.spec.kind == "ap"),
-        ),
+        routes=routes,
+        custody=custody,
         shaper=topology.shaper,
         cautions=tuple(
             document.problem(root + path, text) for path, text in _cautions(topology, links, nodes)
@@ -132,6 +147,16 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
 
 Groups = Mapping[str, tuple[str, ...]]
 Problems = Iterator[tuple[KeyPath, str]]
+
+
+def _reach(nodes: Mapping[str, PlannedNode], pairs: list[Pair]) -> tuple[Routes, Custody]:
+    aps = {name: node.spec for name, node in nodes.items() if isinstance(node.spec, Ap)}
+    routes = Routes(pairs, forwarders=(name for name, ap in aps.items() if ap.forwards))
+    hes = next((name for name, node in nodes.items() if node.spec.kind == "hes"), None)
+    if hes is None:
+        return routes, Custody()
+    meters = (name for name, node in nodes.items() if node.spec.kind == "meter")
+    return routes, plan_custody(hes, meters, aps, Routes(pairs, forwarders=aps), routes)
 
 
 def _members(name: str, groups: Groups, nodes: Mapping[str, PlannedNode]) -> tuple[str, ...]:
@@ -192,6 +217,8 @@ def _push_problems(topology: Topology) -> Problems:
         for name, spec in topology.nodes.items():
             if isinstance(spec, Meter) and spec.pushes:
                 yield ("nodes", name), "a meter pushes to the HES, so add a node of kind hes"
+            if isinstance(spec, Ap) and spec.poll:
+                yield ("nodes", name, "poll"), "polls go to the HES, so add a node of kind hes"
 
 
 def _profile_problems(topology: Topology) -> Problems:
@@ -254,13 +281,14 @@ def _pair_problems(links: Mapping[str, PlannedLink]) -> Problems:
 
 
 def _path_problems(plan: NetworkPlan) -> Problems:
+    custody = plan.custody
     for hes in plan.of_kind("hes"):
-        reachable = plan.routes.next_hops(hes.name)
+        reachable = plan.routes.next_hops(hes.name).keys() | custody.keepers.keys()
         for group, members in plan.groups.items():
             cut_off = [name for name in members if name not in reachable]
-            if cut_off and plan.nodes[cut_off[0]].spec.kind == "meter":
-                yield (
-                    ("nodes", group),
-                    f"{cut_off[0]} has no path to {hes.name}; link it to the HES, "
-                    "or to an AP that leads there",
-                )
+            if not cut_off or plan.nodes[cut_off[0]].spec.kind != "meter":
+                continue
+            advice = "link it to the HES, or to an AP that leads there"
+            if blocker := custody.blockers.get(cut_off[0]):
+                advice = f"{blocker} forwards no IP, nor does an AP before it; make one a router"
+            yield ("nodes", group), f"{cut_off[0]} has no path to {hes.name}; {advice}"

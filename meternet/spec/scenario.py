@@ -1,5 +1,6 @@
 """The scenario file: a topology, and steps with what is expected of them."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -11,6 +12,8 @@ from pydantic import (
 )
 
 from meternet.spec.actions import (
+    Apdu,
+    AwaitNotices,
     Exec,
     FirmwarePush,
     NoArguments,
@@ -22,7 +25,7 @@ from meternet.spec.actions import (
 from meternet.spec.events import MAX_EVENTS, Event
 from meternet.spec.model import FormatVersion, Model, Names, choice
 from meternet.spec.topology import MAX_NODES, Topology
-from meternet.spec.units import DURATION, Duration, Share, TimeLimit, describe
+from meternet.spec.units import DURATION, UNLIMITED, Duration, Share, TimeLimit, describe
 
 METER_ACTIONS = (
     "read",
@@ -32,8 +35,10 @@ METER_ACTIONS = (
     "reconnect",
     "sync_clock",
     "firmware_push",
+    "apdu",
 )
-ACTIONS = (*METER_ACTIONS, "wait", "exec", "parallel")
+AWAITING_ACTIONS = ("await_notices", "await_readings")
+ACTIONS = (*METER_ACTIONS, *AWAITING_ACTIONS, "wait", "exec", "parallel")
 MAX_STEPS = 1000
 
 
@@ -70,12 +75,21 @@ def _response_timeout(text: object) -> float | Literal["auto"]:
     raise ValueError("must be more than 0")
 
 
+def _expiry(text: object) -> float | Literal["auto"]:
+    return math.inf if text == UNLIMITED else _response_timeout(text)
+
+
+def _time_or_word(value: float | str) -> str:
+    if isinstance(value, str):
+        return value
+    return UNLIMITED if math.isinf(value) else DURATION.format(value)
+
+
 Concurrency = Annotated[int | Literal["all"], PlainValidator(_concurrency)]
 ResponseTimeout = Annotated[
-    float | Literal["auto"],
-    PlainValidator(_response_timeout),
-    PlainSerializer(lambda value: value if value == "auto" else DURATION.format(value)),
+    float | Literal["auto"], PlainValidator(_response_timeout), PlainSerializer(_time_or_word)
 ]
+Expiry = Annotated[float | Literal["auto"], PlainValidator(_expiry), PlainSerializer(_time_or_word)]
 Targets = Names
 
 
@@ -89,6 +103,9 @@ class Step(Model):
     reconnect: NoArguments | None = None
     sync_clock: SyncClock | None = None
     firmware_push: FirmwarePush | None = None
+    apdu: Apdu | None = None
+    await_notices: AwaitNotices | None = None
+    await_readings: NoArguments | None = None
     wait: Duration | None = None
     exec: Exec | None = None
     parallel: "tuple[Step, ...] | None" = None
@@ -98,6 +115,9 @@ class Step(Model):
     response_timeout_s: ResponseTimeout = Field("auto", alias="response_timeout")
     retries: Annotated[int, Field(ge=0, le=1000)]
     concurrency: Concurrency = "all"
+    via: Annotated[str, choice("auto", "route", "store")] = "auto"
+    expires_s: Expiry = Field("auto", alias="expires")
+    max_age_s: Duration | None = Field(None, alias="max_age")
     expect: Expect = Field({}, validate_default=True)
 
     @classmethod
@@ -107,6 +127,8 @@ class Step(Model):
         if not isinstance(data, dict):
             return data
         data = {key: "" if key in ACTIONS and v is None else v for key, v in data.items()}
+        if data.keys() & AWAITING_ACTIONS:  # What is lost never comes.
+            return {"timeout": "1min", "retries": "0"} | data
         if "exec" not in data:
             return {"timeout": "unlimited", "retries": "3"} | data
         # A command may never end, and may not be safe to repeat.

@@ -1,33 +1,22 @@
 """A scenario's steps made concrete: names, targets, and the operation to carry out."""
 
-import hashlib
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from random import Random
 
 from meternet.errors import BadInput
-from meternet.spec import actions
+from meternet.spec import actions, awaiting, broadcasts, delivery
+from meternet.spec.awaiting import AwaitNotices, AwaitReadings, Cuts
 from meternet.spec.document import Document, KeyPath, read_bytes
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
-from meternet.spec.scenario import METER_ACTIONS, Scenario, Step
+from meternet.spec.operation_plan import Refused, operation_of
+from meternet.spec.scenario import AWAITING_ACTIONS, METER_ACTIONS, Scenario, Step
 from meternet.spec.step_tree import WrittenStep, takes, unfold
 from meternet.spec.timeouts import suitable_response_timeout_s
-from meternet.spec.topology import Meter, argv
-from nodes.hes import items
-from nodes.messages import (
-    Item,
-    Operation,
-    PushFirmware,
-    Read,
-    ReadProfile,
-    SwitchRelay,
-    SyncClock,
-    Write,
-)
-from protocols.dlms import classes
-from protocols.dlms.obis import Obis
+from meternet.spec.topology import argv
+from nodes.messages import Operation
 
 
 @dataclass(frozen=True)
@@ -45,16 +34,20 @@ class Parallel:
     steps: tuple["PlannedStep", ...] = ()
 
 
+Work = Operation | AwaitNotices | AwaitReadings | Wait | Execute | Parallel
+
+
 @dataclass(frozen=True)
 class PlannedStep:
     """`image_file` is the content of the file that a firmware push names, if it names one.
 
     `parent` names the parallel step around it. A parallel step's `concurrency` counts steps.
+    `stored` has, by target, the AP that takes its work as a job.
     """
 
     number: int
     name: str
-    operation: Operation | Wait | Execute | Parallel
+    operation: Work
     targets: tuple[str, ...]
     concurrency: int
     timeout_s: float | None
@@ -62,6 +55,9 @@ class PlannedStep:
     spec: Step
     image_file: bytes | None = None
     parent: str | None = None
+    stored: Mapping[str, str] = field(default_factory=dict)
+    expires_s: float | None = None
+    cautions: tuple[str, ...] = ()
 
     @property
     def children(self) -> tuple["PlannedStep", ...]:
@@ -75,21 +71,18 @@ def every_step(steps: Iterable[PlannedStep]) -> Iterator[PlannedStep]:
         yield from every_step(step.children)
 
 
-class _Refused(Exception):
-    def __init__(self, path: KeyPath, message: str) -> None:
-        self.path, self.message = path, message
-
-
 def plan_steps(
     scenario: Scenario, network: NetworkPlan, document: Document, schedule: Schedule | None = None
 ) -> tuple[PlannedStep, ...]:
     inside: dict[str | None, list[PlannedStep]] = {}
     problems = []
-    for written in unfold(scenario.steps, document):
+    cuts, unfolded = Cuts(network, schedule or Schedule()), unfold(scenario.steps, document)
+    for written in unfolded:
         try:
-            step = _plan(written, scenario.seed, network, document)
+            step = _plan(written, scenario.seed, network, document, cuts)
+            step = replace(step, cautions=tuple(_cautions(step, written, network, document)))
             inside.setdefault(step.parent, []).append(step)
-        except _Refused as refusal:
+        except Refused as refusal:
             problems.append(document.problem(written.path_of(refusal.path), refusal.message))
     if problems:
         raise BadInput(*dict.fromkeys(problems))
@@ -99,10 +92,16 @@ def plan_steps(
             return step
         return replace(step, operation=Parallel(tuple(map(nested, inside[step.name]))))
 
-    return tuple(_timed(nested(step), network, schedule) for step in inside[None])
+    steps = tuple(_timed(nested(step), network, schedule) for step in inside[None])
+    for broadcast, other in broadcasts.clashes(steps, network):
+        problem = f"the meters of {other.name!r} would hear this broadcast; run one after the other"
+        raise BadInput(document.problem(unfolded[broadcast.number - 1].path, problem))
+    return steps
 
 
-def _plan(written: WrittenStep, seed: int, network: NetworkPlan, document: Document) -> PlannedStep:
+def _plan(
+    written: WrittenStep, seed: int, network: NetworkPlan, document: Document, cuts: Cuts
+) -> PlannedStep:
     step = written.spec
     targets: tuple[str, ...] = ()
     if not step.parallel:
@@ -111,11 +110,22 @@ def _plan(written: WrittenStep, seed: int, network: NetworkPlan, document: Docum
     image_file = None
     if step.firmware_push and step.firmware_push.file:
         image_file = _image_file(step.firmware_push, written.path, document)
-    random = Random(f"{seed}/step/{written.number - 1}")
+    operation: Work
+    stored = {}
+    if step.action in METER_ACTIONS:
+        random = Random(f"{seed}/step/{written.number - 1}")
+        operation = operation_of(step, image_file, random, network, targets)
+        stored = delivery.stored_at(step, targets, network)
+    elif step.action in AWAITING_ACTIONS:
+        operation, targets = _awaited(step, targets if step.targets else None, network, cuts)
+    elif step.exec:
+        operation = Execute(argv(step.exec.command))
+    else:
+        operation = Parallel() if step.wait is None else Wait(step.wait)
     return PlannedStep(
         number=written.number,
         name=written.name,
-        operation=_operation(step, image_file, random, network, targets),
+        operation=operation,
         targets=targets,
         concurrency=len(step.parallel or targets)
         if step.concurrency == "all"
@@ -125,7 +135,34 @@ def _plan(written: WrittenStep, seed: int, network: NetworkPlan, document: Docum
         spec=step,
         image_file=image_file,
         parent=written.parent.name if written.parent else None,
+        stored=stored,
+        expires_s=delivery.expiry_s(step, stored),
     )
+
+
+def _awaited(
+    step: Step, targets: tuple[str, ...] | None, network: NetworkPlan, cuts: Cuts
+) -> tuple[Work, tuple[str, ...]]:
+    try:
+        if step.await_notices:
+            notices = cuts.take(step.await_notices.kind, targets)
+            return notices, tuple(notices.cuts)
+        return AwaitReadings(), awaiting.polled(targets, network)
+    except ValueError as error:
+        raise Refused((step.action,), f"{step.action}: {error}") from None
+
+
+def _cautions(
+    step: PlannedStep, written: WrittenStep, network: NetworkPlan, document: Document
+) -> Iterator[str]:
+    if overruled := delivery.overruled(step.spec, step.targets, network):
+        yield document.problem(written.path_of(("via",)), overruled)
+    if link := broadcasts.unshared_link(step, network):
+        yield document.problem(
+            written.path_of(("firmware_push", "method")),
+            f"on {link} each meter is sent its own copy of a broadcast; "
+            "to save airtime, give the link medium: shared",
+        )
 
 
 def _timed(outer: PlannedStep, network: NetworkPlan, schedule: Schedule | None) -> PlannedStep:
@@ -138,7 +175,10 @@ def _timed(outer: PlannedStep, network: NetworkPlan, schedule: Schedule | None) 
         return outer
     targets = [target for step in on_meters for target in step.targets]
     at_once = sum(min(step.concurrency, len(step.targets)) for step in on_meters)
-    auto_s = suitable_response_timeout_s(network, targets, at_once, schedule)
+    # A target that any of them routes counts with its whole path.
+    routed = {each for step in on_meters for each in step.targets if each not in step.stored}
+    clients = {meter: ap for meter, ap in network.custody.keepers.items() if meter not in routed}
+    auto_s = suitable_response_timeout_s(network, targets, at_once, schedule, clients)
 
     def filled(step: PlannedStep) -> PlannedStep:
         if step.children:
@@ -152,17 +192,27 @@ def _timed(outer: PlannedStep, network: NetworkPlan, schedule: Schedule | None) 
 
 def _check_keys(step: Step) -> None:
     """Refuse what would be ignored."""
-    if step.action not in METER_ACTIONS:
-        if step.targets:
-            hint = "; name the node or group inside exec" if step.exec else ""
-            raise _Refused(("targets",), f"{step.action} takes no targets{hint}")
-        if step.response_timeout_s != "auto":
-            raise _Refused(("response_timeout",), f"{step.action} waits for no response")
+    if step.targets and not takes(step.action, ("targets",)):
+        hint = "; name the node or group inside exec" if step.exec else ""
+        raise Refused(("targets",), f"{step.action} takes no targets{hint}")
+    if step.response_timeout_s != "auto" and step.action not in METER_ACTIONS:
+        raise Refused(("response_timeout",), f"{step.action} waits for no response")
+    given = {
+        "via": step.via != "auto",
+        "expires": step.expires_s != "auto",
+        "max_age": step.max_age_s is not None,
+        "retries": step.retries > 0,
+    }
+    for key in given:
+        if given[key] and not takes(step.action, (key,)):
+            raise Refused((key,), f"{step.action} takes no {key}")
+    if step.action in AWAITING_ACTIONS and math.isinf(step.timeout_s):
+        raise Refused(("timeout",), f"what is lost never comes, so {step.action} needs a timeout")
     if step.wait is not None and step.wait > step.timeout_s:
-        raise _Refused(("timeout",), "this wait is longer than its own timeout")
+        raise Refused(("timeout",), "this wait is longer than its own timeout")
     for key in step.expect.model_dump(by_alias=True, exclude_defaults=True):
         if not takes(step.action, ("expect", key)):
-            raise _Refused(("expect", key), f"{step.action} gives no {key} to expect")
+            raise Refused(("expect", key), f"{step.action} gives no {key} to expect")
 
 
 def _targets(step: Step, network: NetworkPlan) -> tuple[str, ...]:
@@ -170,7 +220,7 @@ def _targets(step: Step, network: NetworkPlan) -> tuple[str, ...]:
         try:
             return network.members(name)
         except ValueError as error:
-            raise _Refused(path, str(error)) from None
+            raise Refused(path, str(error)) from None
 
     if step.exec:
         return members(step.exec.node, ("exec", "node"))
@@ -178,14 +228,14 @@ def _targets(step: Step, network: NetworkPlan) -> tuple[str, ...]:
         return ()
     for kind in ("hes", "meter"):
         if not network.of_kind(kind):
-            raise _Refused((step.action,), f"{step.action} needs a node of kind {kind}")
+            raise Refused((step.action,), f"{step.action} needs a node of kind {kind}")
     if step.targets is None:
         return tuple(meter.name for meter in network.of_kind("meter"))
     targets: dict[str, None] = {}
     for position, name in enumerate(step.targets):
         names = members(name, ("targets", position))
         if network.nodes[names[0]].spec.kind != "meter":
-            raise _Refused(("targets", position), f"{name!r} is not a meter")
+            raise Refused(("targets", position), f"{name!r} is not a meter")
         targets.update(dict.fromkeys(names))
     return tuple(targets)
 
@@ -197,67 +247,4 @@ def _image_file(push: actions.FirmwarePush, step: KeyPath, document: Document) -
             return content
         raise ValueError(f"{path} is empty")
     except ValueError as error:
-        raise _Refused(("firmware_push", "file"), str(error)) from None
-
-
-def _operation(
-    step: Step,
-    image_file: bytes | None,
-    random: Random,
-    network: NetworkPlan,
-    targets: tuple[str, ...],
-) -> Operation | Wait | Execute | Parallel:
-    if step.parallel:
-        return Parallel()
-    if step.wait is not None:
-        return Wait(step.wait)
-    if step.exec:
-        return Execute(argv(step.exec.command))
-    if push := step.firmware_push:
-        payload = image_file or random.randbytes(push.size or 0)
-        digest = hashlib.sha256(payload).digest() if push.digest else b""
-        return PushFirmware(push.version, payload + digest)
-    if read := step.read:
-        return _checked(Read(_item(read, network, targets)), "read", "object")
-    if write := step.write:
-        value: str | bytes | None = write.value
-        if value is None:
-            value = bytes.fromhex(write.hex) if write.hex else random.randbytes(write.size or 0)
-        return _checked(Write(_item(write, network, targets), value), "write", "object")
-    if profile := step.read_profile:
-        entries = (profile.entries[0], profile.entries[1]) if profile.entries else None
-        rows = profile.last_s, profile.start, profile.end, entries
-        return _checked(ReadProfile(profile.profile, *rows, profile.columns), "read_profile")
-    if step.sync_clock:
-        return SyncClock(step.sync_clock.tolerance_s)
-    return SwitchRelay(connected=step.action == "reconnect")
-
-
-def _item(
-    action: actions.Read | actions.Write, network: NetworkPlan, targets: tuple[str, ...]
-) -> Item:
-    """An object that the topology declares needs no `class_id` in a step."""
-    item = Item(action.item, action.class_id, action.attribute)
-    try:
-        code = Obis.parse(action.item)
-    except ValueError:
-        return item
-    specs = (network.nodes[name].spec for name in targets)
-    declared = {
-        o.interface for s in specs if isinstance(s, Meter) for o in s.objects if o.obis == code
-    }
-    if action.class_id is not None or "register" not in declared:
-        return item
-    if len(declared) > 1:
-        raise _Refused(
-            ("targets",), f"{code} is a register in only some targets; use a step for each group"
-        )
-    return replace(item, class_id=classes.REGISTER.class_id)
-
-
-def _checked(operation: Read | Write | ReadProfile, *path: str) -> Operation:
-    try:
-        items.check(operation)
-    except ValueError as error:
-        raise _Refused(path, str(error)) from None
-    return operation
+        raise Refused(("firmware_push", "file"), str(error)) from None

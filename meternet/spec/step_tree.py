@@ -6,7 +6,7 @@ from itertools import count
 
 from meternet.errors import BadInput
 from meternet.spec.document import Document, KeyPath
-from meternet.spec.scenario import MAX_STEPS, METER_ACTIONS, Expect, Step
+from meternet.spec.scenario import AWAITING_ACTIONS, MAX_STEPS, METER_ACTIONS, Expect, Step
 
 MAX_NESTING = 3
 MAX_IN_PARALLEL = 100
@@ -17,6 +17,9 @@ HANDED_DOWN: Mapping[KeyPath, str] = {
     ("timeout",): "timeout_s",
     ("response_timeout",): "response_timeout_s",
     ("retries",): "retries",
+    ("via",): "via",
+    ("expires",): "expires_s",
+    ("max_age",): "max_age_s",
     **{("expect", info.alias or name): name for name, info in Expect.model_fields.items()},
 }
 
@@ -63,8 +66,14 @@ def unfold(steps: Sequence[Step], document: Document) -> list[WrittenStep]:
 def takes(action: str, key: KeyPath) -> bool:
     """Whether a key of `HANDED_DOWN` means anything to a step with this action."""
     match key:
-        case ("targets" | "response_timeout",):
+        case ("targets",):
+            return action in (*METER_ACTIONS, *AWAITING_ACTIONS)
+        case ("response_timeout" | "via" | "expires",):
             return action in METER_ACTIONS
+        case ("max_age",):
+            return action in ("read", "read_profile")
+        case ("retries",):
+            return action not in AWAITING_ACTIONS
         case ("expect", "exit_code" | "stdout"):
             return action == "exec"
         case ("expect", "value"):

@@ -1,7 +1,7 @@
-"""How long the HES should wait for an answer on a given network."""
+"""How long a client should wait for an answer on a given network."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -42,10 +42,15 @@ def suitable_response_timeout_s(
     targets: Sequence[str],
     concurrency: int,
     schedule: Schedule | None = None,
+    clients: Mapping[str, str] | None = None,
 ) -> float:
-    """Enough for the slowest target, when every meter that shares a link with it is also busy."""
+    """Enough for the slowest target, when every meter that shares a link with it is also busy.
+
+    `clients` has, by target, the AP that asks it in place of the HES.
+    """
     worst = cache(lambda name: _Worst.of(network.links[name], schedule or Schedule()))
-    paths = [list(network.routes.path(network.hes.name, target)) for target in targets]
+    asker, hes = (clients or {}).get, network.hes.name
+    paths = [list(network.routes.path(asker(target, hes), target)) for target in targets]
     airtimes_s: defaultdict[str | Pair, list[float]] = defaultdict(list)
     for path in paths:
         for pair in path:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WrapSerializer
 
+from meternet.spec.ap import Ap as Ap
 from meternet.spec.link import AS_GIVEN, Profile
 from meternet.spec.link import MAX_QUEUE_PACKETS as MAX_QUEUE_PACKETS
 from meternet.spec.link import Link as Link
@@ -39,11 +40,6 @@ def argv(command: str | tuple[str, ...]) -> tuple[str, ...]:
 
 class Hes(NodeModel):
     kind: Literal["hes"]
-
-
-class Ap(NodeModel):
-    kind: Literal["ap"]
-    mode: Annotated[str, choice("router", unsupported=("store-and-forward", "hybrid"))] = "router"
 
 
 class Host(NodeModel):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Annotated
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import AfterValidator, PlainSerializer, PlainValidator
 
 _QUANTITY = re.compile(r"([-+]?(?:[0-9]{1,15}(?:\.[0-9]{0,30})?|\.[0-9]{1,30}))\s*([A-Za-zµ%/]*)")
 UNLIMITED = "unlimited"
@@ -173,7 +173,14 @@ def _limit_text(dimension: Dimension) -> PlainSerializer:
     return PlainSerializer(lambda v: UNLIMITED if math.isinf(v) else dimension.format(v))
 
 
+def _a_second_or_more(seconds: float) -> float:
+    if seconds < 1:
+        raise ValueError("must be at least 1s")
+    return seconds
+
+
 Duration = Annotated[float, PlainValidator(DURATION.parse), PlainSerializer(DURATION.format)]
+Period = Annotated[Duration, AfterValidator(_a_second_or_more)]
 Span = Annotated[float, PlainValidator(SPAN.parse), PlainSerializer(SPAN.format)]
 Offset = Annotated[float, PlainValidator(OFFSET.parse), PlainSerializer(OFFSET.format)]
 Drift = Annotated[float, PlainValidator(DRIFT.parse), PlainSerializer(DRIFT.format)]

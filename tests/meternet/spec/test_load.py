@@ -55,7 +55,7 @@ def load(tmp_path, monkeypatch):
         ("loss: 2%", "rate: 0", "9: rate: 0 is out of range"),
         ("loss: 2%", "rate: ", "9: rate: expected a rate such as 150kbit, not nothing"),
         ("loss: 2%", "burst: 3s", "9: burst: expected a mean number of packets"),
-        ("router", "hybrid", "5: mode: 'hybrid' is not supported in this version"),
+        ("router", "hybird", "5: mode: cannot be 'hybird'; did you mean 'hybrid'?"),
         ("router", "ruoter", "5: mode: cannot be 'ruoter'; did you mean 'router'?"),
         ("kind: meter", "kind: metre", "6: kind: cannot be 'metre'; did you mean 'meter'?"),
         ("kind: meter,", "", "6: meter: 'kind' is missing"),
