@@ -134,9 +134,7 @@ class Configs:
             name,
             self._plan.nodes[name].address,
             queue_bytes=spec.queue,
-            timeout_s=suitable_response_timeout_s(
-                self._plan, [ap], len(self._kept), self._schedule
-            ),
+            timeout_s=suitable_response_timeout_s(self._plan, [ap], 1, self._schedule),
             batch_delay_s=spec.batch_delay_s,
         )
 

@@ -1,6 +1,7 @@
 """The notices and readings that reach the HES unasked, and the steps that wait for them."""
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -63,9 +64,12 @@ class Arrivals:
                 return self._notices.get((meter, kind, count))
 
             await self._until(meter, received_at, since_at, step.timeout_s)
-            error = "" if received_at() else f"no notice within {_limit(tally)}"
-            times = since_at, received_at() or time.monotonic()
-            tally.finish(Outcome(step.number, meter, *times, 1, "" if error else kind, error))
+            ended_at = received_at() or math.inf
+            if ended_at - since_at <= step.spec.timeout_s:
+                tally.finish(Outcome(step.number, meter, since_at, ended_at, 1, kind))
+            else:
+                times, error = (since_at, since_at + step.spec.timeout_s), _within(tally)
+                tally.finish(Outcome(step.number, meter, *times, 1, error=f"no notice {error}"))
 
         await asyncio.gather(*map(of, step.targets))
 
@@ -80,7 +84,7 @@ class Arrivals:
             times, error = polls.slowest, polls.error
             if polls.last < due:
                 times = network.origin + (due - 1) * spec.every_s, time.monotonic()
-                error = f"no poll {due} within {_limit(tally)}" + (f": {error}" if error else "")
+                error = f"no poll {due} {_within(tally)}" + (f": {error}" if error else "")
             elif polls.missing and spec.read:  # A later poll makes up for a profile's rows.
                 error = _missing(polls)
             value = "" if error else str(polls.received)
@@ -101,8 +105,8 @@ class Arrivals:
             changed.set()
 
 
-def _limit(tally: Tally) -> str:
-    return DURATION.format(tally.step.spec.timeout_s)
+def _within(tally: Tally) -> str:
+    return f"within {DURATION.format(tally.step.spec.timeout_s)}"
 
 
 def _missing(polls: _Polls) -> str:

@@ -21,12 +21,15 @@ def needs(tool):
     return pytest.mark.skipif(not shutil.which(tool), reason=f"needs {tool}")
 
 
-def fleet(steps, meters=2, field="delay: 2ms", meter="security: hls-gmac"):
+MODES = ("router", "store-and-forward", "hybrid")
+
+
+def fleet(steps, meters=2, field="delay: 2ms", meter="security: hls-gmac", ap="mode: router"):
     return f"""
 topology:
   nodes:
     hes: {{kind: hes}}
-    ap: {{kind: ap}}
+    ap: {{kind: ap, {ap}}}
     meter: {{kind: meter, count: {meters}, {meter}}}
   links:
     backhaul: {{between: [hes, ap]}}
@@ -80,11 +83,14 @@ class Run:
 
     @property
     def operations(self):
-        return self._table("operations.csv")
+        return self.table("operations.csv")
 
     @property
     def inventory(self):
-        return {row["node"]: row for row in self._table("inventory.csv")}
+        return {row["node"]: row for row in self.table("inventory.csv")}
+
+    def rows(self, step):
+        return {row["target"]: row for row in self.operations if row["step"] == step}
 
     def wait(self, status):
         assert self.process.wait(PATIENCE_S) == status, self.output
@@ -111,7 +117,7 @@ class Run:
         (pid,) = (pid for pid, comm in self.processes().items() if comm == name)
         return pid
 
-    def _table(self, name):
+    def table(self, name):
         with (self.out / name).open(newline="", encoding="utf-8") as file:
             return list(csv.DictReader(file))
 
@@ -142,3 +148,7 @@ class Launcher:
 
     def run(self, scenario, *arguments, status=0, **options):
         return self.start(scenario, *arguments, **options).wait(status)
+
+    def start_each(self, scenarios):
+        """Side by side, by name. Each is up before the next starts, which would slow its steps."""
+        return {name: self.start(*words).wait_for(" up in ") for name, words in scenarios.items()}
