@@ -6,9 +6,12 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from protocols.backhaul.codec import Record
+from protocols.backhaul import codec
+from protocols.backhaul.codec import ProtocolError, Record
 
 MAX_MESSAGE_SIZE = 32 * 2**20
+REFUSED = "refused: "
+"""How the error of each result begins, if a job was not accepted."""
 
 Count = Annotated[int, Meta(ge=0, lt=2**63 - 1)]
 Seconds = Annotated[float, Meta(ge=0, le=1e10)]
@@ -143,3 +146,14 @@ class Notice(Record, tag="notice", frozen=True):
 
 
 Message = Job | Result | Readings | Notice
+
+
+def objection_to(message: Message) -> str:
+    """Why a peer would refuse it, if it would. In a queue, it would hold up all behind it."""
+    try:
+        if len(octets := codec.encode(message)) > MAX_MESSAGE_SIZE:
+            raise ProtocolError(f"it has more than {MAX_MESSAGE_SIZE:,} bytes")
+        codec.decode(octets, Message)
+    except (ProtocolError, UnicodeError) as error:
+        return f"the backhaul cannot carry this {type(message).__name__.lower()}: {error}"
+    return ""

@@ -50,7 +50,8 @@ class Window:
         size, took_s = sum(each.size for each in done), now - done[-1].at
         self._fastest_s = min(self._fastest_s, took_s)
         if took_s > self._fastest_s + QUEUEING_S:
-            self.size = max(self.size - size, SMALLEST)
+            # A round trip of late acks halves it. More would leave a long link idle.
+            self.size = max(self.size - size // 2, SMALLEST)
         elif not self.is_open:
             self.size = min(self.size + size, LARGEST)
         self._batches = batches
