@@ -36,6 +36,7 @@ class _Rows(Record, frozen=True):
 class Cache:
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._changed: dict[str, float] = {}
 
     def answer(self, job: int, meter: str, operation: Operation) -> Result | None:
         """`None` unless all that is asked for is held, and young enough."""
@@ -44,7 +45,9 @@ class Cache:
                 value = self._store.get(f"values of {meter}", _key(item), _Value)
                 if value and clock.unix() - value.answered <= max_age_s:
                     return Result(job, meter, value.answered, value=value.text)
-            case ReadProfile(profile, last_s, columns=(), max_age_s=max_age_s) if last_s:
+            case ReadProfile(profile, last_s, columns=(), max_age_s=max_age_s) if (
+                last_s and max_age_s
+            ):
                 held = self._store.get(f"rows of {meter}", items.locate_profile(profile), _Rows)
                 if held and last_s <= held.span_s and clock.unix() - held.answered <= max_age_s:
                     start = selections.start_of_last(last_s, held.shown)
@@ -54,7 +57,9 @@ class Cache:
         return None
 
     def add_value(self, meter: str, item: Item, text: str, answered: float) -> None:
-        self._store.put(f"values of {meter}", _key(item), _Value(text, answered))
+        """A poll brings its values only at its end, when a command may have overtaken it."""
+        if answered > self._changed.get(meter, 0.0):
+            self._store.put(f"values of {meter}", _key(item), _Value(text, answered))
 
     def add_rows(self, harvest: Harvest, history_s: float) -> None:
         kind, shown = f"rows of {harvest.meter}", harvest.shown
@@ -72,6 +77,7 @@ class Cache:
 
     def forget_values(self, meter: str) -> None:
         """For when the AP itself may have changed the meter."""
+        self._changed[meter] = clock.unix()
         self._store.drop(f"values of {meter}")
 
 

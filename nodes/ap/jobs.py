@@ -21,18 +21,20 @@ from msgspec import structs
 from nodes import clock
 from nodes.ap.cache import Cache
 from nodes.backhaul.actions import operation_of
-from nodes.backhaul.mailbox import Mailbox, room_for
+from nodes.backhaul.mailbox import Mailbox
 from nodes.backhaul.store import Store
 from nodes.hes import items
 from nodes.hes.fieldwork import Fieldwork
 from nodes.hes.notes import Journal, Notes
 from nodes.messages import Job, Operation, Outcome, Progress, Read, ReadProfile, Target
-from nodes.program import task_group
+from nodes.program import Stopped, task_group
 from protocols.backhaul import codec
 from protocols.backhaul import messages as wire
 from protocols.backhaul.codec import Record
 
 log = logging.getLogger(__name__)
+
+_MAX_ERROR_LENGTH = 1000
 
 
 class _Accepted(Record, frozen=True):
@@ -63,10 +65,10 @@ class Jobs:
         self._store.put("seen", job.id, True)
         size = len(codec.encode(job))
         job = structs.replace(job, meters=tuple(dict.fromkeys(job.meters)))
-        if objection := self._objection_to(job, size):
+        if objection := self._objection_to(job, size)[:_MAX_ERROR_LENGTH]:
             log.warning("job %d is refused: %s", job.id, objection)
             for meter in job.meters:
-                refusal = wire.Result(job.id, meter, clock.unix(), error=f"refused: {objection}")
+                refusal = wire.Result(job.id, meter, clock.unix(), error=wire.REFUSED + objection)
                 self._mailbox.post(refusal, job.lane, at_once=True)
             return
         if isinstance(push := job.action, wire.PushFirmware):
@@ -95,7 +97,14 @@ class Jobs:
                 journal = _Journal(
                     job, self._operation_of(job), self._store, self._cache, self._end
                 )
-                await fieldwork.carry_out(self._rest_of(job, journal), report, journal)
+                try:
+                    await fieldwork.carry_out(self._rest_of(job, journal), report, journal)
+                except Stopped:
+                    raise
+                except Exception as error:  # A job that stayed open would end each next life too.
+                    log.exception("job %d failed", job.id)
+                    for meter in list(journal.left):
+                        journal.give_up(meter, f"the AP failed: {error!r}"[:_MAX_ERROR_LENGTH])
 
         async with task_group() as tasks:
             while job := await self._waiting.get():
@@ -103,7 +112,8 @@ class Jobs:
 
     def _objection_to(self, job: wire.Job, size: int) -> str:
         used = sum(each.size for each in self._open.values())
-        if used + size > room_for(job.lane, self._mailbox.peer):
+        # The HES keeps the urgent share free. Here, what was urgent may have come out of turn.
+        if used + size > self._mailbox.peer.queue_bytes:
             return "the AP's queue is full"
         if strangers := [meter for meter in job.meters if meter not in self._meters]:
             return f"the AP has no meter called {strangers[0]!r}"
@@ -128,6 +138,8 @@ class Jobs:
 
     def _rest_of(self, job: wire.Job, journal: "_Journal") -> Job:
         """The work that is left for the field, once the cache has answered what it can."""
+        for meter in [meter for meter in journal.left if meter not in self._meters]:
+            journal.give_up(meter, f"the AP has no meter called {meter!r}")
         expires_at = None if job.expires is None else clock.monotonic_of(job.expires)
         if expires_at is None or clock.monotonic() < expires_at:
             for meter in list(journal.left):
@@ -138,6 +150,8 @@ class Jobs:
         return Job(job.id, journal.operation, targets, *terms)
 
     def _end(self, job: wire.Job, result: wire.Result, is_last: bool) -> None:
+        if objection := wire.objection_to(result):
+            result = structs.replace(result, value="", error=objection, headings=None, rows=())
         self._mailbox.post(result, job.lane, at_once=is_last)
         if not is_last:
             return
@@ -195,6 +209,11 @@ class _Journal(Journal):
             elif isinstance(self.operation, Read) and not outcome.error:
                 self._cache.add_value(meter, self.operation.item, outcome.value, now)
             self.queue(result)
+
+    def give_up(self, meter: str, cause: str) -> None:
+        notes = self.notes(meter)
+        error = f"{cause}; {notes.doubt}" if notes.doubt else cause
+        self.finish(Outcome(self._job.id, meter, 0.0, 0.0, notes.attempts, error=error), notes)
 
     def queue(self, result: wire.Result) -> None:
         del self.left[result.meter]

@@ -41,13 +41,16 @@ class Courier:
         while True:
             self._heard.clear()
             cause = await self._call()
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError  # A task group hides it behind a child's error.
             log.warning("no connection to %s: %s", self._peer.name, cause)
             if self._peer_boot is not None:
                 pause_s, self._peer_boot = self._timings.first_back_off_s, None
             # Not at once even if the peer calls, or two that refuse each other would never rest.
             await asyncio.sleep(self._timings.first_back_off_s / 10)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._heard.wait(), pause_s)
+                async with asyncio.timeout(pause_s):
+                    await self._heard.wait()
             pause_s = min(2 * pause_s, self._timings.longest_back_off_s)
 
     async def _call(self) -> str:
@@ -65,7 +68,7 @@ class Courier:
                 await wire.send(self._hello)
                 async with task_group() as tasks:
                     tasks.create_task(self._send(connection, wire, window))
-                    tasks.create_task(self._hear(wire, window))
+                    await self._hear(wire, window)
         except TimeoutError:
             return "it does not answer, or has started again"
         except (transport.TransportError, ProtocolError) as error:

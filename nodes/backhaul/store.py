@@ -109,7 +109,8 @@ class Store:
 
     def _prepare(self) -> None:
         self.execute("PRAGMA locking_mode = EXCLUSIVE")
-        is_new = not self.execute("SELECT 1 FROM sqlite_master")
+        is_claimed = self.execute("PRAGMA application_id") != [(0,)]
+        is_new = not (is_claimed or self.execute("SELECT 1 FROM sqlite_master"))
         if not is_new:
             self._check()
         self.execute("PRAGMA journal_mode = WAL")

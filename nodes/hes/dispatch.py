@@ -81,8 +81,8 @@ class Dispatch:
 
     def _hand_over(self, job: Job, targets: Sequence[Target]) -> None:
         behind: dict[str, list[str]] = defaultdict(list)
-        for target in targets:
-            behind[target.via or ""].append(target.name)
+        for name, via in {target.name: target.via for target in targets}.items():
+            behind[via or ""].append(name)
         action = action_of(job.operation)
         expires = None if job.expires_at is None else clock.unix_of(job.expires_at)
         for ap, meters in behind.items():
@@ -97,20 +97,23 @@ class Dispatch:
         return action
 
     def _post(self, ap: str, job: wire.Job) -> None:
+        if objection := wire.objection_to(job):
+            self._refuse(job, objection)
+            return
         mailbox, size = self.station.mailboxes[ap], len(codec.encode(job))
         used = sum(each.size for each in self._store.all(f"open at {ap}", _Open).values())
         if size > (free := room_for(job.lane, mailbox.peer) - used):
-            error = (
-                f"refused: the queue for {ap} is full; the job has {size:,} bytes, "
-                f"and {max(free, 0):,} are free"
-            )
-            for meter in job.meters:
-                self._keep(wire.Result(job.id, meter, clock.unix(), error=error))
+            sizes = f"the job has {size:,} bytes, and {max(free, 0):,} are free"
+            self._refuse(job, f"the queue for {ap} is full; {sizes}")
             return
         self._store.put(f"open at {ap}", job.id, _Open(size, len(job.meters)))
         if isinstance(job.action, wire.PushFirmware):
             self._store.put("image at", ap, job.action.sha256)
         mailbox.post(job, job.lane, at_once=True)
+
+    def _refuse(self, job: wire.Job, objection: str) -> None:
+        for meter in job.meters:
+            self._keep(wire.Result(job.id, meter, clock.unix(), error=wire.REFUSED + objection))
 
     def _handle(self, ap: str, message: wire.Message) -> None:
         match message:
@@ -134,6 +137,8 @@ class Dispatch:
             self._store.put(kind, result.job, _Open(share.size, share.meters_left - 1))
         else:
             self._store.drop(kind, result.job)
+        if result.error.startswith(wire.REFUSED):  # The AP has not kept the job's image either.
+            self._store.drop("image at", ap)
         self._keep(result)
 
     def _keep(self, result: wire.Result) -> None:

@@ -5,7 +5,7 @@ import logging
 import random
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -40,6 +40,9 @@ from protocols.dlms.security import Sender
 
 log = logging.getLogger(__name__)
 
+MAX_READS_AT_ONCE = 8
+"""On one meter by an AP: so many of attributes, and so many of profiles."""
+
 Attempt = Callable[[], Awaitable[str | Table]]
 
 
@@ -55,7 +58,11 @@ class _Task:
 
 
 class Fieldwork:
-    """For the HES, and for an AP that stores. With `prefers_urgent`, bulk waits for the relays."""
+    """For the HES, and for an AP that stores.
+
+    With `prefers_urgent`, it is fed by a queue, which may bring many jobs at once. Then bulk waits
+    for the relays, commands of one kind reach a meter in order, and no meter is crowded.
+    """
 
     def __init__(
         self,
@@ -73,8 +80,7 @@ class Fieldwork:
         # Meters share a key, so one invocation counter has to serve them all.
         shared = sender or new_sender()
         self._contacts: dict[tuple[str, int], Contact] = defaultdict(lambda: Contact(shared))
-        # A meter has room for one image, so a second push waits for the first.
-        self._pushing: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._gates: dict[tuple[str, int, type], asyncio.Semaphore] = {}
         self._trackers: dict[Tracker, None] = {}
 
     def session(self, target: Target, response_timeout_s: float, *, is_bulk: bool) -> Session:
@@ -127,11 +133,9 @@ class Fieldwork:
 
     async def _serve(self, task: _Task, campaign: Campaign | None) -> None:
         job, session, tracker = task.job, task.session, task.tracker
-        meter = session.target.address, session.target.port
-        lock = self._pushing[meter] if isinstance(job.operation, PushFirmware) else nullcontext()
         self._trackers[tracker] = None
         try:
-            async with asyncio.timeout_at(job.expires_at), lock:
+            async with asyncio.timeout_at(job.expires_at), self._gate(job, session.target):
                 if campaign:
                     async with task.slots:
                         await self._try(task, self._push(task).prepare)
@@ -146,6 +150,14 @@ class Fieldwork:
             del self._trackers[tracker]
         # Only after the release, which would otherwise slow the next job down.
         tracker.tell()
+
+    def _gate(self, job: Job, target: Target) -> AbstractAsyncContextManager[None]:
+        """A meter has room for one image, so a second push always waits for the first."""
+        if not (self._prefers_urgent or isinstance(job.operation, PushFirmware)):
+            return nullcontext()
+        width = MAX_READS_AT_ONCE if isinstance(job.operation, Read | ReadProfile) else 1
+        key = target.address, target.port, type(job.operation)
+        return self._gates.setdefault(key, asyncio.Semaphore(width))
 
     async def _work(self, task: _Task) -> None:
         attempt = self._attempt_at(task)

@@ -6,6 +6,7 @@ So a poll asks from its last row on, finds that row, and takes those after it.
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import dropwhile
 
 from protocols.backhaul.codec import Record
 
@@ -24,10 +25,10 @@ class Bookmark(Record, frozen=True):
 
     def after(self, rows: Sequence[Row]) -> Sequence[Row]:
         if self.cells is None:
-            return [row for row in rows if row.time >= self.time]
+            return list(dropwhile(lambda row: row.time < self.time, rows))
         places = [place for place, row in enumerate(rows) if row.cells == self.cells]
         if not places:  # The profile has been cleared, or has other columns now.
-            return [row for row in rows if row.time > self.time]
+            return list(dropwhile(lambda row: row.time <= self.time, rows))
         return rows[places[: self.copies][-1] + 1 :]
 
     def moved(self, rows: Sequence[Row]) -> "Bookmark":
