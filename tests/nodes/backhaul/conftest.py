@@ -1,0 +1,1 @@
+from tests.nodes.ap.conftest import rig as rig
