@@ -20,20 +20,26 @@ log = logging.getLogger(__name__)
 
 
 class Courier:
-    """An idle connection is silent. That it is dead shows when it is next used."""
+    """An idle connection is silent. That it is dead shows when it is next used.
+
+    A peer that can be reached, but is too slow for `timeout_s`, is given ever longer. Otherwise
+    the same batch would be begun for ever.
+    """
 
     def __init__(self, mailbox: Mailbox, hello: Hello, tls: ssl.SSLContext, timings: Timings):
         self._mailbox, self._hello, self._tls, self._timings = mailbox, hello, tls, timings
         self._peer = mailbox.peer
         self._heard = asyncio.Event()
         self._patience: asyncio.Timeout | None = None
-        self._is_dialling = False
+        self._limit_s = self._peer.timeout_s
+        self._is_dialling = self._is_slow = False
         self._peer_boot: bytes | None = None
 
     def heard(self, boot: bytes) -> None:
         """The peer has called. So wait no longer to call it, and leave a past life's connection."""
         self._heard.set()
         if self._is_dialling or self._peer_boot not in (None, boot):
+            self._is_slow = False
             self._wait_at_most(0)
 
     async def run(self) -> None:
@@ -58,18 +64,19 @@ class Courier:
         peer, connection = self._peer, None
         try:
             async with asyncio.timeout(peer.timeout_s) as self._patience:
-                self._is_dialling = True
+                self._is_dialling, self._is_slow = True, False
                 connection = await transport.connect(peer.address, peer.port)
-                self._is_dialling = False
-                self._wait_at_most(peer.timeout_s)
+                self._is_dialling, self._is_slow = False, True  # until it acknowledges something
+                self._wait_at_most(self._limit_s)
                 await connection.secure(self._tls, peer.name)
-                self._wait_at_most(peer.timeout_s)
+                self._wait_at_most(self._limit_s)
                 wire, window = Wire(connection), Window()
                 await wire.send(self._hello)
                 async with task_group() as tasks:
                     tasks.create_task(self._send(connection, wire, window))
                     await self._hear(wire, window)
         except TimeoutError:
+            self._limit_s = 2 * self._limit_s if self._is_slow else peer.timeout_s
             return "it does not answer, or has started again"
         except (transport.TransportError, ProtocolError) as error:
             return str(error)
@@ -89,7 +96,7 @@ class Courier:
             batch, marks = mailbox.batch_after(marks, lanes if is_due else ())
             if batch.pieces:
                 if not window.unacknowledged:
-                    self._wait_at_most(self._peer.timeout_s)
+                    self._wait_at_most(self._limit_s)
                 octets = wire.pack(batch)
                 window.sent(len(octets), marks, clock.monotonic())
                 await connection.send(octets)
@@ -106,9 +113,10 @@ class Courier:
         log.info("connected to %s", self._peer.name)
         self._heard.clear()
         while True:
-            self._wait_at_most(self._peer.timeout_s if window.unacknowledged else None)
+            self._wait_at_most(self._limit_s if window.unacknowledged else None)
             if not isinstance(ack := await wire.receive(), Ack):
                 raise ProtocolError("expected an ack")
+            self._is_slow = False
             self._mailbox.acknowledge(window.acknowledge(ack.batches, clock.monotonic()))
             self._mailbox.posted.set()
 

@@ -149,3 +149,11 @@ async def test_an_ap_refuses_a_job_that_its_own_queue_cannot_hold(rig):
     await rig.start_ap({"queue_bytes": SIZE})
     assert (await rig.outcome(PUSH)).error == "refused: the AP's queue is full"
     assert (await rig.outcome(SERIAL_NUMBER)).error == ""
+
+
+@rigged
+async def test_a_link_too_slow_for_one_batch_within_the_timeout_still_gets_it_across(rig):
+    rig.down.rate = 8000
+    await rig.start(peer={"timeout_s": 0.05})
+    outcome = await rig.outcome(PushFirmware("2.0", image_of(3000)[0]))
+    assert outcome.value == "2.0"
