@@ -4,6 +4,7 @@ These travel over a Unix socket, never over a shaped link. Instants (`*_at`) are
 event loop's monotonic clock, which all processes of a run share.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -340,9 +341,13 @@ class Job:
     concurrency: int
     expires_at: float | None = None
 
-    def share_of(self, targets: int) -> int:
-        """The part of `concurrency` for a client that has so many of the targets."""
-        return max(1, self.concurrency * targets // len(self.targets))
+    def shares(self) -> dict[str | None, int]:
+        """`concurrency` dealt out by `via`, in proportion to the targets, and at least one each."""
+        counts = Counter(target.via for target in self.targets)
+        shares = dict.fromkeys(counts, 1)
+        for _ in range(min(self.concurrency, len(self.targets)) - len(shares)):
+            shares[max(shares, key=lambda via: counts[via] / shares[via])] += 1
+        return shares
 
 
 @dataclass(frozen=True)
@@ -368,7 +373,7 @@ class Table:
 class Outcome:
     """How a job ended for one target. `error` is empty if it succeeded.
 
-    `age_s` runs from the meter's answer until the HES had it.
+    `age_s` runs from when the meter's client got the answer until the HES had it.
     """
 
     job: int

@@ -31,6 +31,7 @@ class Program:
 
     def __init__(self, identity: Identity) -> None:
         self.identity = identity
+        self.origin_at: float | None = None  # when the run's first step began; known by `run`
         # Whoever holds the node sets these before `start`. The last two are for work that the
         # node takes up without an order: its news, and a watch on how promptly it is done.
         self.on_push: Callable[[Push], None] = lambda _: None

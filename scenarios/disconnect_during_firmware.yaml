@@ -1,7 +1,8 @@
 # A customer is disconnected while a firmware campaign fills the mesh.
-# A storing AP holds the campaign back until the relay has switched. Run it with
+# The AP gets the command as a job, and holds the campaign back until the relay has switched. With
 #   --set topology.nodes.ap.mode=router
-# to see the command wait behind a block for each of its round trips.
+# the command waits behind a block in each of its round trips. So it does in hybrid mode, which
+# routes it unless the step has via: store.
 version: 1
 topology: ../topologies/mesh_neighbourhood.yaml
 seed: 7

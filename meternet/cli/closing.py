@@ -46,7 +46,7 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
     if run.pushes:
         console.print(_pushes(run.pushes))
     if polls := run.polls:
-        line = f"Polls: {polls.answered:,} brought {plural(polls.readings, 'reading')}"
+        line = f"Polls: {polls.answered:,} answered, with {plural(polls.readings, 'reading')}"
         failed = f"; {polls.failed:,} failed" if polls.failed else ""
         console.print(f"{line}{failed}.", style="yellow" if failed else None)
     for line in islice(_left_in_queues(run), _NAMES_SHOWN):

@@ -86,6 +86,10 @@ class _StepDisplay(Observer):
             self._logged_at = time.monotonic()
             self._say(f"{self._done / self._targets:.0%}, {self._counts()}")
 
+    def waiting_for(self, aps: tuple[str, ...]) -> None:
+        others = f" and {len(aps) - 1} more" if aps[1:] else ""
+        self._say(f"still waiting for {aps[0]}{others}; a job waits until the step's expires")
+
     def operation_finished(self, operation: OperationResult) -> None:
         if operation.ok:
             self._succeeded += 1

@@ -8,7 +8,6 @@ from dataclasses import replace
 from meternet.network.isolation import STATE_FOLDER
 from meternet.spec import topology
 from meternet.spec.broadcasts import last_hop
-from meternet.spec.delivery import spec_of
 from meternet.spec.event_plan import Schedule
 from meternet.spec.link_plan import Pair
 from meternet.spec.meter_plan import meter_config
@@ -66,9 +65,9 @@ class Configs:
         self._certificates = certificates.issue([plan.hes.name, *self._kept]) if self._kept else {}
         self._domains: dict[str, list[BroadcastDomain]] = defaultdict(list)
         self._relays: dict[str, list[BroadcastRelay]] = defaultdict(list)
-        for hes in plan.of_kind("hes"):
+        if plan.broadcasts:
             routed = [node.name for node in plan.of_kind("meter") if plan.is_routed(node.name)]
-            for client, meters in {hes.name: routed, **self._kept}.items():
+            for client, meters in {plan.hes.name: routed, **self._kept}.items():
                 self._add_domains(client, meters)
 
     def of(self, node: PlannedNode) -> Config:
@@ -120,8 +119,8 @@ class Configs:
         devices = tuple(device_names(plan, node.name).values())
         return replace(
             meter_config(spec, identity, node.extension, push_to),
-            broadcast=BroadcastReception(devices, BROADCAST_KEYS),
-            ap_client=bool(keeper and spec_of(keeper, plan).mode == "hybrid"),
+            broadcast=BroadcastReception(devices, BROADCAST_KEYS) if plan.broadcasts else None,
+            ap_client=plan.has_two_clients(node.name),
         )
 
     def _targets(self, meters: list[str]) -> tuple[Target, ...]:
@@ -129,7 +128,7 @@ class Configs:
 
     def _peer(self, name: str, ap: str) -> BackhaulPeer:
         """One end of this AP's backhaul, as the other knows it."""
-        spec = spec_of(ap, self._plan)
+        spec = self._plan.ap(ap)
         return BackhaulPeer(
             name,
             self._plan.nodes[name].address,

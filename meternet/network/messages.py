@@ -184,7 +184,10 @@ class EngineSetup:
 
 @dataclass(frozen=True)
 class Begin:
-    """To the engine: retunes and outages count from `origin`, on the monotonic clock."""
+    """To the engine, and to nodes but meters: events and polls count from `origin`.
+
+    It is on the monotonic clock.
+    """
 
     origin: float
 

@@ -131,7 +131,7 @@ class Network(Mininet):
         await self.power.begin(self.origin)
         for host in self.hosts:
             if host.name not in self.unpowered:
-                self._sandbox.send(host.name, Order.GO)
+                self.power.set_going(host)
 
     def assign(self, node: str, job: Job) -> None:
         self._sandbox.send(node, job)

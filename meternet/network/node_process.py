@@ -11,7 +11,7 @@ from meternet.errors import MachineLacks
 from meternet.network import command, interfaces, isolation, strays
 from meternet.network.channel import Channel
 from meternet.network.lateness import Lateness
-from meternet.network.messages import Command, Failed, NodeReport, NodeSetup, Order, Ready
+from meternet.network.messages import Begin, Command, Failed, NodeReport, NodeSetup, Order, Ready
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, StandBy
 from nodes.ap.program import access_point
 from nodes.hes.program import Hes
@@ -81,6 +81,8 @@ async def _obey(program: Program, channel: Channel) -> None:
         while (order := await channel.receive()) is not None:
             if order is Order.GO:
                 tasks.create_task(program.run())
+            elif isinstance(order, Begin):
+                program.origin_at = order.origin
             elif order is Order.REPORT:
                 channel.send(report())
             elif isinstance(order, MainsFail):

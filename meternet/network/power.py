@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from meternet.errors import MeternetError
 from meternet.network.isolation import STATE_FOLDER
-from meternet.network.messages import ENGINE, NodeReport, Order, Ready, Unplug, Unplugged
+from meternet.network.messages import ENGINE, Begin, NodeReport, Order, Ready, Unplug, Unplugged
 from meternet.network.node import SandboxHost
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, PowerReturns, StandBy
 from meternet.network.sandbox import SERVER, Death, Sandbox
@@ -98,6 +98,12 @@ class Power:
         for supply in self._supplies.values():
             supply.task = asyncio.create_task(self._follow(supply))
         await asyncio.sleep(0)
+
+    def set_going(self, host: SandboxHost) -> None:
+        """Tell a node that is up to do its own work, which a meter does by no schedule."""
+        if not isinstance(host.node_setup.config, MeterConfig):
+            self._sandbox.send(host.name, Begin(self._origin))
+        self._sandbox.send(host.name, Order.GO)
 
     async def settle(self) -> None:
         """Switch nothing more, and wait for the nodes that are going off or starting."""
@@ -227,7 +233,7 @@ class Power:
         delay_s = time.monotonic() - due_at
         self.start_delays_s[name] = max(delay_s, self.start_delays_s.get(name, 0.0))
         host.pid = ready.result().pid
-        self._sandbox.send(name, Order.GO)
+        self.set_going(host)
         self.off.remove(name)
         self._switched(name)
         supply.back.set_result(True)

@@ -39,11 +39,13 @@ class Arrivals:
             self._notices.setdefault((push.meter, push.kind, push.power_failures), push.received_at)
             self._wake(push.meter)
 
-    def add_poll(self, poll: Polled, due_at: float) -> None:
+    def add_poll(self, poll: Polled, origin: float, every_s: float) -> None:
+        """A poll also brings what was due in the periods that it missed."""
         polls = self._polls[poll.meter]
         if poll.error:
             polls.error = poll.error
             return
+        due_at = origin + polls.last * every_s
         polls.missing += range(polls.last + 1, poll.number)
         polls.last, polls.received = poll.number, polls.received + 1
         polls.error = next((each.error for each in poll.readings if each.error), "")
@@ -83,7 +85,7 @@ class Arrivals:
             await self._until(meter, lambda: polls.last >= due, began_at, step.timeout_s)
             times, error = polls.slowest, polls.error
             if polls.last < due:
-                times = network.origin + (due - 1) * spec.every_s, time.monotonic()
+                times = network.origin + polls.last * spec.every_s, time.monotonic()
                 error = f"no poll {due} {_within(tally)}" + (f": {error}" if error else "")
             elif polls.missing and spec.read:  # A later poll makes up for a profile's rows.
                 error = _missing(polls)

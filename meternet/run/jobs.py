@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,22 +11,28 @@ from dataclasses import replace
 from meternet.network.net import Network
 from meternet.run.tally import Tally
 from meternet.spec.delivery import cut_off_s
+from nodes.hes.doubts import doubt_about
 from nodes.hes.program import POWER_LOST
 from nodes.messages import Job, Operation
 
 _NEVER_BACK = "the HES has no power, and does not come back"
 _NOT_REACHED = f"{POWER_LOST} before this target's turn"
 _ON_THE_WAY_S = 2.0  # for results that left just before a cut
+_SILENCE_S = 30.0
+
+LAST_WORD_S = 60.0
+"""How long after a job's expiry its AP is waited for. Only it knows whether a command acted."""
 
 
 async def carry_out(operation: Operation, network: Network, tally: Tally) -> None:
     """A HES that restarts is given the same job again, and finds it in its queue."""
     step, hes = tally.step, network.plan.hes.name
     expires_at = None if step.expires_s is None else time.monotonic() + step.expires_s
-    with _giving_up_on_lost_aps(network, tally):
+    doubt = f"; {doubt_about(operation)}" if doubt_about(operation) else ""
+    with _minding_the_aps(network, tally, expires_at, doubt):
         while not tally.complete.is_set():
             if not await network.power.wait_until_on(hes):
-                tally.abandon(POWER_LOST, _NEVER_BACK)
+                tally.abandon(POWER_LOST + doubt, _NEVER_BACK)
                 return
             targets = (network.plan.nodes[name].target(network.seed) for name in tally.unfinished)
             job = Job(
@@ -51,18 +58,35 @@ async def carry_out(operation: Operation, network: Network, tally: Tally) -> Non
 
 
 @contextmanager
-def _giving_up_on_lost_aps(network: Network, tally: Tally) -> Iterator[None]:
-    """The HES would wait for ever, since only the scenario knows that an outage has no end."""
-    stored, timers = tally.step.stored, []
-    for ap in dict.fromkeys(stored.values()):
-        if (at_s := cut_off_s(ap, network.plan, network.schedule)) < math.inf:
-            reason = f"no result: {ap} is cut off from the HES for good"
-            behind = [meter for meter in stored if stored[meter] == ap]
-            due_at = network.origin + at_s + _ON_THE_WAY_S
-            loop = asyncio.get_running_loop()
-            timers.append(loop.call_at(due_at, tally.abandon, reason, reason, behind))
+def _minding_the_aps(
+    network: Network, tally: Tally, expires_at: float | None, doubt: str
+) -> Iterator[None]:
+    """The HES would wait for ever, and only the scenario knows that an outage has no end."""
+    stored, loop = tally.step.stored, asyncio.get_running_loop()
+    timers: list[asyncio.TimerHandle | asyncio.Task[None]] = []
+    behind: dict[str, list[str]] = defaultdict(list)
+    for meter, ap in stored.items():
+        behind[ap].append(meter)
+    for ap, meters in behind.items():
+        cut_at = network.origin + cut_off_s(ap, network.plan, network.schedule)
+        due_at, reason = min(
+            (cut_at + _ON_THE_WAY_S, f"no result: {ap} is cut off from the HES for good"),
+            ((expires_at or math.inf) + LAST_WORD_S, f"expired, with no word from {ap}"),
+        )
+        if due_at < math.inf:
+            timers.append(loop.call_at(due_at, tally.abandon, reason + doubt, reason, meters))
+    if stored:
+        timers.append(asyncio.create_task(_tell_of_silence(tally)))
     try:
         yield
     finally:
         for timer in timers:
             timer.cancel()
+
+
+async def _tell_of_silence(tally: Tally) -> None:
+    while True:
+        await asyncio.sleep(_SILENCE_S)
+        waiting = [tally.step.stored.get(target) for target in tally.unfinished]
+        if time.monotonic() - tally.heard_at >= _SILENCE_S and any(waiting):
+            tally.observer.waiting_for(tuple(dict.fromkeys(filter(None, waiting))))

@@ -20,6 +20,9 @@ class Observer:
     def progressed(self, target: str, done: float) -> None:
         """`done` runs from 0 to 1."""
 
+    def waiting_for(self, aps: tuple[str, ...]) -> None:
+        """Nothing has been heard of a step's jobs at these APs for some time."""
+
     def operation_finished(self, operation: OperationResult) -> None: ...
 
     def step_finished(self, step: StepResult) -> None: ...

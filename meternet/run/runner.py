@@ -112,7 +112,7 @@ class Run:
             else:
                 every_s = self._plan.network.poll_of(news.meter).every_s
                 self._polls = self._polls.plus(news)
-                self._steps.arrivals.add_poll(news, self._origin + (news.number - 1) * every_s)
+                self._steps.arrivals.add_poll(news, self._origin, every_s)
                 self.folder.add_readings(news, self._origin)
         except OSError as error:
             if not self._steps.stopped_by:

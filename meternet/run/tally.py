@@ -22,8 +22,8 @@ class Tally:
     ) -> None:
         self.step = step
         self.complete = asyncio.Event()
-        self._origin, self._observer, self._waits = origin, observer, waits
-        self._started_at = time.monotonic()
+        self._origin, self.observer, self._waits = origin, observer, waits
+        self._started_at = self.heard_at = time.monotonic()
         self._under_way: dict[str, Progress] = {}
         self._finished: dict[str, OperationResult] = {}
 
@@ -36,8 +36,8 @@ class Tally:
             return
         if self._waits and progress.target not in self._under_way:
             self._waits.begin(progress.target, progress.started_at)
-        self._under_way[progress.target] = progress
-        self._observer.progressed(progress.target, progress.done)
+        self._under_way[progress.target], self.heard_at = progress, time.monotonic()
+        self.observer.progressed(progress.target, progress.done)
 
     def finish(self, outcome: Outcome, output: CommandOutput | None = None) -> None:
         if outcome.target in self._finished:
@@ -86,8 +86,8 @@ class Tally:
         )
 
     def _record(self, operation: OperationResult) -> None:
-        self._finished[operation.target] = operation
-        self._observer.operation_finished(operation)
+        self._finished[operation.target], self.heard_at = operation, time.monotonic()
+        self.observer.operation_finished(operation)
         if len(self._finished) == len(self.step.targets):
             self.complete.set()
 

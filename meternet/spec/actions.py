@@ -35,8 +35,6 @@ class _Attribute(Model):
 class Read(_Attribute):
     @classmethod
     def complete(cls, data: Any) -> Any:
-        if isinstance(data, dict) and "max_age" in data:
-            raise ValueError("max_age is a key of the step, so it goes beside read")
         return {"object": data} if isinstance(data, str) else data
 
 
@@ -64,6 +62,12 @@ class FirmwarePush(Model):
     version: Annotated[str, Field(min_length=1, max_length=60)] = "2.0.0"
     digest: bool = True
     method: Annotated[str, choice("unicast", "broadcast")] = "unicast"
+
+    @classmethod
+    def complete(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("method") == "multicast":
+            raise ValueError("the method that sends blocks by multicast is called broadcast")
+        return data
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -17,15 +17,17 @@ from meternet.spec.node import MAX_NODES, NodeModel
 from meternet.spec.units import SIZE, Duration, Period, Span
 from nodes.hes import items
 from nodes.messages import ApMode, Item
+from protocols.dlms.classes import PROFILE_GENERIC
 
 MAX_POLLED = 64
 
+_PROFILE = PROFILE_GENERIC.class_id
 _QUEUE = replace(SIZE, example="64MiB", least="1KiB", most="1024MiB")
 
 
 def _registers(names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
-        if name in items.PROFILES:
+        if name in items.PROFILES or items.locate(Item(name)).descriptor.class_id == _PROFILE:
             raise ValueError(f"{name} is a profile, so it goes under profiles")
     return _once_each(names, [items.locate(Item(name)).descriptor for name in names])
 

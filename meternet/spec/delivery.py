@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from meternet.spec.ap import Ap
 from meternet.spec.event_plan import Schedule
 from meternet.spec.link_plan import Pair
 from meternet.spec.network_plan import NetworkPlan
@@ -36,8 +35,10 @@ def expiry_s(step: Step, stored: Mapping[str, str]) -> float | None:
 
 
 def overruled(step: Step, targets: Sequence[str], network: NetworkPlan) -> str | None:
-    """Why some target does not go as `via` says."""
+    """Why some target does not go as `via` says, or gains nothing by `max_age` because of it."""
     stored = stored_at(step, targets, network)
+    if step.max_age_s and step.via == "route" and not stored:
+        return "via: a routed read passes the AP's cache by, so it is fresh whatever its max_age"
     for target in targets if step.via != "auto" else ():
         if step.via == "route" and target in stored:
             return f"via: {target} is behind an AP that forwards no IP, so it gets a job"
@@ -50,12 +51,6 @@ def cut_off_s(ap: str, network: NetworkPlan, schedule: Schedule) -> float:
     """From when on nothing will ever pass between the HES and this AP. Infinite if never."""
     path = list(network.routes.path(network.hes.name, ap))
     return min((at_s for pair in path for at_s in _ends(pair, network, schedule)), default=math.inf)
-
-
-def spec_of(ap: str, network: NetworkPlan) -> Ap:
-    spec = network.nodes[ap].spec
-    assert isinstance(spec, Ap)
-    return spec
 
 
 def _ends(pair: Pair, network: NetworkPlan, schedule: Schedule) -> Iterator[float]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from meternet.errors import BadInput, suggest
 from meternet.spec import cautions
 from meternet.spec import document as yaml_document
+from meternet.spec.broadcasts import is_broadcast
 from meternet.spec.document import Document, KeyPath
 from meternet.spec.event_plan import Schedule, plan_events
 from meternet.spec.model import validate
@@ -100,7 +101,7 @@ def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
     of_netem = tuple(check_netem(network, schedule, document, ("topology",)))
     steps = plan_steps(scenario, network, document, schedule)
     network = _cautioned(
-        network,
+        replace(network, broadcasts=any(map(is_broadcast, every_step(steps)))),
         *cautions.of_overrides(overrides, scenario.topology, network.links),
         *of_netem,
         *dict.fromkeys(caution for step in every_step(steps) for caution in step.cautions),

@@ -20,6 +20,7 @@ from meternet.spec.routes import Routes
 from meternet.spec.topology import MAX_NODES, Link, Node, Topology
 from meternet.spec.trace import read_trace
 from nodes.messages import Target
+from nodes.meter import defaults
 
 # RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
 PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
@@ -51,6 +52,8 @@ class PlannedNode:
 
 @dataclass(frozen=True)
 class NetworkPlan:
+    """Only with `broadcasts` do meters and APs open the ports that a firmware broadcast needs."""
+
     prefix: IPv4Network | IPv6Network
     congestion_control: str
     nodes: Mapping[str, PlannedNode]
@@ -61,6 +64,7 @@ class NetworkPlan:
     shaper: str = "engine"
     cautions: tuple[str, ...] = ()
     custody: Custody = field(default_factory=Custody)
+    broadcasts: bool = False
 
     def of_kind(self, kind: str) -> list[PlannedNode]:
         return [node for node in self.nodes.values() if node.spec.kind == kind]
@@ -74,16 +78,22 @@ class NetworkPlan:
 
     def is_routed(self, meter: str) -> bool:
         """Whether the HES may be this meter's client itself."""
-        keeper = self.custody.keepers.get(meter)
-        spec = self.nodes[keeper].spec if keeper else None
-        is_closed = isinstance(spec, Ap) and not spec.forwards
-        return not is_closed and meter in self.routes.next_hops(self.hes.name)
+        is_open = meter not in self.custody.keepers or self.has_two_clients(meter)
+        return is_open and meter in self.routes.next_hops(self.hes.name)
+
+    def has_two_clients(self, meter: str) -> bool:
+        """Whether it is kept by a hybrid AP."""
+        return meter in self.custody.keepers and self.ap(self.custody.keepers[meter]).forwards
+
+    def ap(self, name: str) -> Ap:
+        spec = self.nodes[name].spec
+        assert isinstance(spec, Ap)
+        return spec
 
     def poll_of(self, meter: str) -> Poll:
-        spec = self.nodes[self.custody.polls[meter]].spec
-        assert isinstance(spec, Ap)
-        assert spec.poll
-        return spec.poll
+        poll = self.ap(self.custody.polls[meter]).poll
+        assert poll
+        return poll
 
     def members(self, name: str) -> tuple[str, ...]:
         """The nodes that a name stands for. Raises ValueError if it is unknown."""
@@ -142,6 +152,7 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
         ),
     )
     refuse(_path_problems(plan))
+    refuse(_object_problems(plan))
     return plan
 
 
@@ -292,3 +303,17 @@ def _path_problems(plan: NetworkPlan) -> Problems:
             if blocker := custody.blockers.get(cut_off[0]):
                 advice = f"{blocker} forwards no IP, nor does an AP before it; make one a router"
             yield ("nodes", group), f"{cut_off[0]} has no path to {hes.name}; {advice}"
+
+
+def _object_problems(plan: NetworkPlan) -> Problems:
+    """A meter's own further objects take codes that are otherwise free to declare."""
+    for group, members in plan.groups.items():
+        if not isinstance(spec := plan.nodes[members[0]].spec, Meter):
+            continue
+        taken = dict.fromkeys(defaults.OF_A_LAST_GASP if spec.last_gasp_s else (), "with last_gasp")
+        if any(plan.has_two_clients(meter) for meter in members):
+            taken |= dict.fromkeys(defaults.OF_THE_AP_CLIENT, "behind a hybrid AP")
+        for position, declared in enumerate(spec.objects):
+            if why := taken.get(declared.obis):
+                problem = f"a meter {why} already has {declared.obis}; choose another code"
+                yield ("nodes", group, "objects", position), problem

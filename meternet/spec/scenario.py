@@ -93,6 +93,17 @@ Expiry = Annotated[float | Literal["auto"], PlainValidator(_expiry), PlainSerial
 Targets = Names
 
 
+def _check_levels(step: dict[str, Any]) -> None:
+    """For a key that is known, but one level off."""
+    own = {field.alias or name for name, field in Step.model_fields.items()} - {*ACTIONS, "name"}
+    for action in step.keys() & ACTIONS:
+        for key in own.intersection(step[action] if isinstance(step[action], dict) else ()):
+            raise ValueError(f"{key} is a key of the step, so it goes beside {action}")
+    if "firmware_push" in step:
+        for key in step.keys() & FirmwarePush.model_fields.keys():
+            raise ValueError(f"{key} goes inside firmware_push")
+
+
 class Step(Model):
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
 
@@ -127,6 +138,7 @@ class Step(Model):
         if not isinstance(data, dict):
             return data
         data = {key: "" if key in ACTIONS and v is None else v for key, v in data.items()}
+        _check_levels(data)
         if data.keys() & AWAITING_ACTIONS:  # What is lost never comes.
             return {"timeout": "1min", "retries": "0"} | data
         if "exec" not in data:

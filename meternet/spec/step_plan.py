@@ -93,9 +93,9 @@ def plan_steps(
         return replace(step, operation=Parallel(tuple(map(nested, inside[step.name]))))
 
     steps = tuple(_timed(nested(step), network, schedule) for step in inside[None])
-    for broadcast, other in broadcasts.clashes(steps, network):
-        problem = f"the meters of {other.name!r} would hear this broadcast; run one after the other"
-        raise BadInput(document.problem(unfolded[broadcast.number - 1].path, problem))
+    for push, problem in broadcasts.clashes(steps, network):
+        path = unfolded[push.number - 1].path
+        raise BadInput(document.problem(path, f"{problem}; run one after the other"))
     return steps
 
 
@@ -202,6 +202,7 @@ def _check_keys(step: Step) -> None:
         "expires": step.expires_s != "auto",
         "max_age": step.max_age_s is not None,
         "retries": step.retries > 0,
+        "concurrency": step.concurrency != "all",
     }
     for key in given:
         if given[key] and not takes(step.action, (key,)):

@@ -64,7 +64,7 @@ def unfold(steps: Sequence[Step], document: Document) -> list[WrittenStep]:
 
 
 def takes(action: str, key: KeyPath) -> bool:
-    """Whether a key of `HANDED_DOWN` means anything to a step with this action."""
+    """Whether a key means anything to a step with this action."""
     match key:
         case ("targets",):
             return action in (*METER_ACTIONS, *AWAITING_ACTIONS)
@@ -72,7 +72,7 @@ def takes(action: str, key: KeyPath) -> bool:
             return action in METER_ACTIONS
         case ("max_age",):
             return action in ("read", "read_profile")
-        case ("retries",):
+        case ("retries" | "concurrency",):
             return action not in AWAITING_ACTIONS
         case ("expect", "exit_code" | "stdout"):
             return action == "exec"

@@ -15,7 +15,7 @@ from nodes.hes.new_rows import Row
 from nodes.hes.polling import Harvest
 from nodes.messages import Item, Operation, Read, ReadProfile
 from protocols.backhaul.codec import Record
-from protocols.backhaul.messages import Result
+from protocols.backhaul.messages import Job, Result
 
 
 class _Value(Record, frozen=True):
@@ -38,13 +38,14 @@ class Cache:
         self._store = store
         self._changed: dict[str, float] = {}
 
-    def answer(self, job: int, meter: str, operation: Operation) -> Result | None:
+    def answer(self, job: Job, meter: str, operation: Operation) -> Result | None:
         """`None` unless all that is asked for is held, and young enough."""
         match operation:
             case Read(item, max_age_s) if max_age_s:
                 value = self._store.get(f"values of {meter}", _key(item), _Value)
-                if value and clock.unix() - value.answered <= max_age_s:
-                    return Result(job, meter, value.answered, value=value.text)
+                oldest = max(clock.unix() - max_age_s, job.changed.get(meter, 0.0))
+                if value and value.answered >= oldest:
+                    return Result(job.id, meter, value.answered, value=value.text)
             case ReadProfile(profile, last_s, columns=(), max_age_s=max_age_s) if (
                 last_s and max_age_s
             ):
@@ -53,7 +54,7 @@ class Cache:
                     start = selections.start_of_last(last_s, held.shown)
                     rows = tuple(row.cells for row in held.rows if start <= row.time <= held.shown)
                     table = str(len(rows)), "", held.headings, rows
-                    return Result(job, meter, held.answered, 0, 0.0, *table)
+                    return Result(job.id, meter, held.answered, 0, 0.0, *table)
         return None
 
     def add_value(self, meter: str, item: Item, text: str, answered: float) -> None:

@@ -2,7 +2,7 @@
 
 | Fact | Key | Value |
 |---|---|---|
-| `seen` | job | that the id has come |
+| `seen` | job | when the id first came |
 | `jobs` | job | the job without its image, and its size; until its last result |
 | `notes on JOB` | meter or broadcast | how far the work has come |
 | `done in JOB` | meter | that its result is queued |
@@ -59,10 +59,10 @@ class Jobs:
 
     def accept(self, job: wire.Job) -> None:
         """Inside the transaction that takes the job in."""
-        if self._store.get("seen", job.id, bool):
+        if self._store.get("seen", job.id, float):
             log.info("job %d has come before", job.id)
             return
-        self._store.put("seen", job.id, True)
+        self._store.put("seen", job.id, clock.unix())
         size = len(codec.encode(job))
         job = structs.replace(job, meters=tuple(dict.fromkeys(job.meters)))
         if objection := self._objection_to(job, size)[:_MAX_ERROR_LENGTH]:
@@ -143,7 +143,7 @@ class Jobs:
         expires_at = None if job.expires is None else clock.monotonic_of(job.expires)
         if expires_at is None or clock.monotonic() < expires_at:
             for meter in list(journal.left):
-                if result := self._cache.answer(job.id, meter, journal.operation):
+                if result := self._cache.answer(job, meter, journal.operation):
                     journal.queue(result)
         targets = tuple(self._meters[meter] for meter in journal.left)
         terms = job.timeout_s, job.response_timeout_s, job.retries, job.concurrency, expires_at
@@ -178,11 +178,13 @@ class _Journal(Journal):
         self.operation = operation
         self._job, self._store, self._cache, self._end = job, store, cache, end
         self._notes, self._done = f"notes on {job.id}", f"done in {job.id}"
+        # Only in an earlier life of the AP can a target have waited before its tracker was made.
+        self._waited_s = max(clock.unix() - (store.get("seen", job.id, float) or 0.0), 0.0)
         done = set(store.keys(self._done))
         self.left = dict.fromkeys(meter for meter in job.meters if meter not in done)
 
     def notes(self, subject: str) -> Notes:
-        return self._store.get(self._notes, subject, Notes) or Notes()
+        return self._store.get(self._notes, subject, Notes) or Notes(waited_s=self._waited_s)
 
     def keep(self, subject: str, notes: Notes) -> None:
         with self._store.transaction():

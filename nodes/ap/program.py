@@ -81,7 +81,7 @@ class Concentrator(Router):
             for poll in self._config.polls:
                 deliver = partial(self._deliver, poll)
                 poller = Poller(poll, self._fieldwork, self._store, deliver, self.watching)
-                tasks.create_task(poller.run())
+                tasks.create_task(poller.run(self.origin_at))
 
     def close(self) -> None:
         """Call it once `run` has been cancelled."""

@@ -23,6 +23,8 @@ from protocols.backhaul.messages import Message
 
 log = logging.getLogger(__name__)
 
+_HANDSHAKE_S = 300.0  # Only to bound what strangers hold. A peer gives up by itself.
+
 
 class Station:
     """`handle` is given a peer's name and its message. After `start`, it listens on `port`."""
@@ -51,7 +53,7 @@ class Station:
         self._receiving: dict[str, asyncio.Task[None]] = {}
 
     async def start(self, address: str) -> None:
-        patience_s = max(mailbox.peer.timeout_s for mailbox in self.mailboxes.values())
+        patience_s = _HANDSHAKE_S + max(each.peer.timeout_s for each in self.mailboxes.values())
         accept = self._callers.put_nowait
         self._listener = await transport.listen(address, self.port, accept, self._tls, patience_s)
         self.port = self._listener.port

@@ -5,8 +5,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone
+from functools import partial
 
 from nodes import clock
+from nodes.hes.doubts import doubt_about
 from nodes.hes.errors import Setback
 from nodes.hes.meter_time import MeterTime
 from nodes.hes.notes import Notes
@@ -57,7 +59,7 @@ class ClockSync:
     ) -> None:
         self._tolerance_s = operation.tolerance_s
         self._session = session
-        self._doubt = doubt
+        self._doubt = partial(doubt, doubt_about(operation))
         self._resolution_s = 1.0
         self._notes = notes or Notes()
         self._touched = bool(self._notes.doubt)
@@ -152,6 +154,6 @@ class ClockSync:
             await asyncio.sleep(wait.total_seconds())
             arrival += wait
         self._touched = True
-        self._doubt("the clock may have been set")
+        self._doubt()
         data = sample.time.written(arrival.astimezone(sample.zone))
         await self._session.set("clock", _TIME, data)

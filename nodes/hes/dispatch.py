@@ -6,6 +6,7 @@
 | `open at AP` | job | its share of that AP's queue, until the last result has come |
 | `results of JOB` | meter | the result, and when it came |
 | `image at` | AP | the SHA-256 of the last image that it was sent |
+| `changed` | meter | when the HES last routed a command to it |
 """
 
 import asyncio
@@ -79,16 +80,23 @@ class Dispatch:
                 self._awaited[job.id, target.name].append(finish)
         await ended.wait()
 
+    def note_change(self, meter: str) -> None:
+        """Its AP has not seen the command, so its cache would answer as if there had been none."""
+        self._store.put("changed", meter, clock.unix())
+
     def _hand_over(self, job: Job, targets: Sequence[Target]) -> None:
         behind: dict[str, list[str]] = defaultdict(list)
         for name, via in {target.name: target.via for target in targets}.items():
             behind[via or ""].append(name)
         action = action_of(job.operation)
         expires = None if job.expires_at is None else clock.unix_of(job.expires_at)
+        may_use_cache = isinstance(action, wire.Read) and action.max_age_s
+        changed = self._store.all("changed", float) if may_use_cache else {}
+        shares = job.shares()
         for ap, meters in behind.items():
-            share = job.share_of(len(meters))
-            terms = job.response_timeout_s, job.retries, share, job.timeout_s, expires
-            self._post(ap, wire.Job(job.id, self._for(ap, action), tuple(meters), *terms))
+            terms = job.response_timeout_s, job.retries, shares[ap], job.timeout_s, expires
+            since = {meter: changed[meter] for meter in meters if meter in changed}
+            self._post(ap, wire.Job(job.id, self._for(ap, action), tuple(meters), *terms, since))
 
     def _for(self, ap: str, action: wire.Action) -> wire.Action:
         held = self._store.get("image at", ap, bytes)

@@ -4,9 +4,11 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 
 from nodes import clock
+from nodes.hes.doubts import doubt_about
 from nodes.hes.errors import Busy, Failure, Refused, Setback
 from nodes.hes.notes import Notes
 from nodes.hes.session import Session
@@ -46,7 +48,7 @@ class FirmwarePush:
         self._name = session.target.name
         self._timings = timings
         self._advance = advance
-        self._doubt = doubt
+        self._doubt = partial(doubt, doubt_about(operation))
         self._notes = notes or Notes()
 
     async def prepare(self) -> None:
@@ -65,7 +67,7 @@ class FirmwarePush:
         await self._verify()
         await self._check_identity()
         self._notes.old_identifier = await self._session.read(FIRMWARE_VERSION, "value")
-        self._doubt(f"the meter may yet run {self._version}")
+        self._doubt()
         await self._activate()
         # A link that cannot see the meter go has to look for it, at short intervals at first.
         steady_s = 0.0 if self._session.line.sees_drops else self._timings.reboot_starts_s

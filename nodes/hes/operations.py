@@ -8,13 +8,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from nodes.hes import items, profiles, readings, writing
+from nodes.hes.doubts import doubt_about
 from nodes.hes.errors import Failure, Refused
 from nodes.hes.notes import Notes
 from nodes.hes.session import Session
 from nodes.messages import Item, Read, ReadProfile, SendApdu, SwitchRelay, Table, Write
 from nodes.meter import defaults
-
-_GET_REQUEST = b"\xc0"
 
 
 async def read(operation: Read, session: Session) -> str:
@@ -45,7 +44,7 @@ async def write(
         with suppress(Refused):  # It may be for writing only.
             if await session.get(item.name, location.descriptor) == data:
                 return ""
-    doubt("the value may have been written")
+    doubt(doubt_about(operation))
     await session.set(item.name, location.descriptor, data)
     return ""
 
@@ -65,7 +64,7 @@ async def switch_relay(
 
     if notes and notes.doubt and await is_switched():
         return state
-    doubt("the relay may have switched")
+    doubt(doubt_about(operation))
     await session.invoke(defaults.RELAY, method)
     if not await is_switched():
         left = await session.read(defaults.RELAY, "control_state")
@@ -79,11 +78,10 @@ async def send_apdu(
     """Nobody can ask whether an unknown command has acted, so only a get is ever sent twice."""
     if notes.doubt:
         raise Failure(f"its answer was lost, and only a get is sent again; {notes.doubt}")
-    acts = not operation.apdu.startswith(_GET_REQUEST)
     await session.open()
-    if acts:
-        doubt("the APDU may have acted")
-    return (await session.tunnel(operation.apdu, acts=acts)).hex().upper()
+    if effect := doubt_about(operation):
+        doubt(effect)
+    return (await session.tunnel(operation.apdu, acts=bool(effect))).hex().upper()
 
 
 def _locate(item: Item) -> items.Location:

@@ -92,9 +92,10 @@ class Poller:
         self._slots = asyncio.Semaphore(poll.concurrency)
         self._origin = 0.0
 
-    async def run(self) -> None:
-        """Until it is cancelled."""
-        self._origin = self._store.get("polling", "origin", float) or clock.unix()
+    async def run(self, origin_at: float | None = None) -> None:
+        """Until it is cancelled. The first period began at `origin_at`, or else begins now."""
+        origin = clock.unix() if origin_at is None else clock.unix_of(origin_at)
+        self._origin = self._store.get("polling", "origin", float) or origin
         self._store.put("polling", "origin", self._origin)
         async with task_group() as tasks:
             for meter in self._poll.meters:

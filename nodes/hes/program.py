@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from nodes.backhaul.store import Store
 from nodes.hes.dispatch import Dispatch
+from nodes.hes.doubts import doubt_about
 from nodes.hes.fieldwork import Attempt as Attempt
 from nodes.hes.fieldwork import Fieldwork
 from nodes.hes.polling import Harvest, Poller, polled
 from nodes.hes.push_receiver import PushReceiver
 from nodes.hes.timings import Timings
-from nodes.messages import HesConfig, Job, Polled, Push
+from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push
 from nodes.program import Program, Report, task_group
 from protocols.backhaul.messages import Readings
 
@@ -44,21 +45,27 @@ class Hes(Program):
                 tasks.create_task(self.dispatch.station.run())
             for poll in self._config.polls:
                 poller = Poller(poll, self._fieldwork, self._store, self._deliver, self.watching)
-                tasks.create_task(poller.run())
+                tasks.create_task(poller.run(self.origin_at))
 
     async def carry_out(self, job: Job, report: Report) -> None:
         if job.concurrency < 1 or job.retries < 0:
             raise ValueError("a job needs a concurrency of 1 or more, and retries of 0 or more")
         routed = tuple(target for target in job.targets if not target.via)
         stored = [target for target in job.targets if target.via]
+
+        def report_routed(news: Progress | Outcome) -> None:
+            if self.dispatch and isinstance(news, Outcome) and doubt_about(job.operation):
+                self.dispatch.note_change(news.target)
+            report(news)
+
         async with task_group() as tasks:
             if stored:
                 if not self.dispatch:
                     raise ValueError(f"the HES has no backhaul to {stored[0].via}")
                 tasks.create_task(self.dispatch.carry_out(job, stored, report))
             if routed:
-                own = replace(job, targets=routed, concurrency=job.share_of(len(routed)))
-                tasks.create_task(self._fieldwork.carry_out(own, report))
+                own = replace(job, targets=routed, concurrency=job.shares()[None])
+                tasks.create_task(self._fieldwork.carry_out(own, report_routed))
 
     def lose_power(self) -> None:
         """Routed work is lost. Nothing more is taken in, since it could no longer be reported."""

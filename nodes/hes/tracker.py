@@ -30,7 +30,7 @@ class Tracker:
         if not self.has_begun:
             now = clock.monotonic()
             if not self.notes.attempts:
-                self.notes.waited_s = now - self._started_at
+                self.notes.waited_s += now - self._started_at
             self._started_at = now
         self.has_begun = self.is_attempting = True
         self.notes.attempts += 1

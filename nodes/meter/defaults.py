@@ -72,6 +72,10 @@ OUTAGE_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 5, 25, 9, 0))
 RESTORATION_PUSH = Instance(classes.PUSH_SETUP, Obis(0, 4, 25, 9, 0))
 POWER_FAILURES = Instance(_COUNTER, Obis(0, 0, 96, 7, 0))
 
+OF_A_LAST_GASP = tuple(x.logical_name for x in (OUTAGE_PUSH, RESTORATION_PUSH, POWER_FAILURES))
+OF_THE_AP_CLIENT = AP_INVOCATION_COUNTER.logical_name, Obis(0, 0, 40, 0, 4), Obis(0, 0, 43, 0, 1)
+"""Its counter, association and security setup."""
+
 OBJECTS = {
     instance.logical_name: instance
     for instance in (

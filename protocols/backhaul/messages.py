@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import IntEnum
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from protocols.backhaul import codec
 from protocols.backhaul.codec import ProtocolError, Record
@@ -78,7 +78,10 @@ Action = Read | Write | ReadProfile | SwitchRelay | SyncClock | PushFirmware | S
 
 
 class Job(Record, tag="job", frozen=True):
-    """Down: one action on many meters. Each gets one `Result`, however often the `id` comes."""
+    """Down: one action on many meters. Each gets one `Result`, however often the `id` comes.
+
+    `changed` has, by meter, a time before which no cached value counts.
+    """
 
     id: Count
     action: Action
@@ -88,6 +91,7 @@ class Job(Record, tag="job", frozen=True):
     concurrency: Annotated[int, Meta(ge=1)]
     timeout_s: Positive | None = None
     expires: Seconds | None = None
+    changed: dict[str, Seconds] = field(default_factory=dict)
 
     @property
     def lane(self) -> Lane:

@@ -22,8 +22,10 @@ EVERY_STEP = """
   - {name: rows, read_profile: {last: 24h, columns: [energy_export]}, expect: {value: "96"}}
   - {name: clock, sync_clock: {tolerance: 10s}}
   - {name: clock again, sync_clock: {tolerance: 10s}}
+  - {name: before, read: relay, max_age: 1h}
   - {name: "off", disconnect: {}}
   - {name: "on", reconnect: {}, targets: meter-2}
+  - {name: after, read: relay, max_age: 1h}
   - {name: refused, read: 0.0.96.99.0.255, expect: {success: 0%}}
   - {name: apdu, apdu: C001C1 0046 000060030AFF 02 00, targets: meter-1}
   - {name: push, firmware_push: {size: 4KiB, version: "2.0.0"}, targets: meter-1}
@@ -66,7 +68,7 @@ def test_each_step_gives_the_values_and_leaves_the_state_that_it_does_when_route
     assert told(run) == told(routed)
     assert run.inventory == routed.inventory
     # The second is each meter's event log, so none has seen a command twice, or a replay.
-    for name in ("profiles/step-6.csv", "profiles/step-18.csv"):
+    for name in ("profiles/step-6.csv", "profiles/step-20.csv"):
         assert run.table(name) == routed.table(name)
 
 
@@ -94,7 +96,7 @@ def test_the_hes_cannot_ping_a_meter_behind_an_ap_that_only_stores(runs):
 
 def test_a_hybrid_ap_gets_bulk_work_as_jobs_and_routes_the_rest(runs):
     stored = {row["step"] for row in runs["hybrid"].operations if row["via"] == "store"}
-    assert stored == {"rows", "push", "broadcast", "cached", "events"}
+    assert stored == {"rows", "before", "after", "push", "broadcast", "cached", "events"}
     assert {row["via"] for row in runs["store-and-forward"].operations} == {"store", ""}
     assert "via: meter-1 is behind no AP that stores" in runs["router"].output
 

@@ -8,6 +8,9 @@ from meternet.network.configs import Configs
 from meternet.results.folder import RunFolder
 from meternet.spec.delivery import cut_off_s
 from meternet.spec.load import load_scenario
+from nodes.messages import Job, SwitchRelay, Target
+from nodes.meter import defaults
+from nodes.meter.program import Meter
 from tests.meternet.harness import MODES, ROOT, fleet
 
 CHAIN = """
@@ -77,7 +80,8 @@ def test_a_meter_behind_two_aps_that_forward_nothing_is_refused(tmp_path):
 
 
 def test_a_relayed_broadcast_is_paced_for_the_slowest_link_on_its_way(tmp_path):
-    network = load(tmp_path, CHAIN.format("store-and-forward", "router")).network
+    push = "steps=[{firmware_push: {size: 1, method: broadcast}}]"
+    network = load(tmp_path, CHAIN.format("store-and-forward", "router"), push).network
     configs = Configs(network, 0)
     (domain,), (relay,) = (
         configs.of(network.nodes["near"]).domains,
@@ -86,6 +90,35 @@ def test_a_relayed_broadcast_is_paced_for_the_slowest_link_on_its_way(tmp_path):
     assert domain.relay == ("fd00::3", relay.port)
     assert (relay.source, relay.device) == ("fd00::2", "c")
     assert domain.byte_s == pytest.approx(8 / 8000 / 0.9)
+
+
+def test_no_port_is_opened_for_a_broadcast_that_no_step_makes(tmp_path):
+    network = load(tmp_path, fleet("  - firmware_push: {size: 1}")).network
+    configs = Configs(network, 0)
+    assert configs.of(network.nodes["meter-1"]).broadcast is None
+    assert configs.of(network.nodes["ap"]).relays == ()
+
+
+def test_the_codes_that_cannot_be_declared_are_those_that_the_meter_adds(tmp_path):
+    def codes(**keys):
+        network = load(tmp_path, fleet("  - read: clock", **keys)).network
+        config = Configs(network, 0).of(network.nodes["meter-1"])
+        return Meter(config).model.device.objects.keys()
+
+    assert codes(ap="mode: hybrid") - codes() == set(defaults.OF_THE_AP_CLIENT)
+    assert codes(meter="last_gasp: 1s") - codes() == set(defaults.OF_A_LAST_GASP)
+
+
+@pytest.mark.parametrize(
+    ("concurrency", "counts", "shares"),
+    [(5, (4, 4, 4), [2, 2, 1]), (1, (4, 4), [1, 1]), (10, (16, 4), [8, 2]), (99, (3, 1), [3, 1])],
+)
+def test_concurrency_is_dealt_out_whole_among_the_aps(concurrency, counts, shares):
+    targets = [
+        Target("m", "", via=f"ap-{n}") for n, count in enumerate(counts) for _ in range(count)
+    ]
+    job = Job(1, SwitchRelay(True), tuple(targets), None, 1, 0, concurrency)
+    assert list(job.shares().values()) == shares
 
 
 def test_each_run_has_certificates_of_its_own(tmp_path):
@@ -156,7 +189,26 @@ def test_an_ap_is_cut_off_for_good_by_what_has_no_end(tmp_path, event, at_s):
         ("apdu: zz", {}, "pairs of hexadecimal digits"),
         ("apdu: 6000", {}, "a get, set or action request in clear"),
         ("apdu: C001C10001", {}, "it is no whole request"),
-        ("firmware_push: {size: 1, method: multicast}", {}, "cannot be 'multicast'"),
+        ("firmware_push: {size: 1, method: multicast}", {}, "is called broadcast"),
+        ("{firmware_push: {size: 1}, method: broadcast}", {}, "method goes inside firmware_push"),
+        ("disconnect: {expires: 5s}", {}, "it goes beside disconnect"),
+        ("read: clock", {"ap": "poll: {every: 1s, read: 1.0.99.1.0.255}"}, "goes under profiles"),
+        ("{await_readings: {}, concurrency: 1}", {"ap": "poll: 1s"}, "takes no concurrency"),
+        (
+            "parallel: [{firmware_push: {size: 1}}, {firmware_push: {size: 1}, via: route}]",
+            {"ap": "mode: hybrid"},
+            "pushes to meter-1 too, by the other way",
+        ),
+        (
+            "read: clock",
+            {"ap": "mode: hybrid", "meter": "objects: [{obis: 0.0.43.1.1.255, value: a}]"},
+            "a meter behind a hybrid AP already has 0.0.43.1.1.255",
+        ),
+        (
+            "read: clock",
+            {"meter": "last_gasp: 1s, objects: [{obis: 0.0.96.7.0.255, value: a}]"},
+            "a meter with last_gasp already has 0.0.96.7.0.255",
+        ),
         (
             "parallel: [{firmware_push: {size: 1}, targets: meter-1},"
             " {firmware_push: {size: 1, method: broadcast}, targets: meter-2}]",
