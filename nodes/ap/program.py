@@ -66,7 +66,7 @@ class Concentrator(Router):
             config.domains,
             settings=_BESIDE_THE_HES if config.mode == "hybrid" else None,
             sender=StoredSender(store),
-            prefers_urgent=True,
+            is_queued=True,
         )
 
     async def start(self) -> None:

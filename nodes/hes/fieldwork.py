@@ -60,7 +60,7 @@ class _Task:
 class Fieldwork:
     """For the HES, and for an AP that stores.
 
-    With `prefers_urgent`, it is fed by a queue, which may bring many jobs at once. Then bulk waits
+    With `is_queued`, it is fed by a queue, which may bring many jobs at once. Then bulk waits
     for the relays, commands of one kind reach a meter in order, and no meter is crowded.
     """
 
@@ -72,11 +72,11 @@ class Fieldwork:
         *,
         settings: Settings | None = None,
         sender: Sender | None = None,
-        prefers_urgent: bool = False,
+        is_queued: bool = False,
     ) -> None:
         self._seed, self._timings, self._settings = identity.seed, timings, settings
         self._domains, self._broadcaster = domains, Broadcaster(identity.address)
-        self._prefers_urgent, self._precedence = prefers_urgent, Precedence()
+        self._is_queued, self._precedence = is_queued, Precedence()
         # Meters share a key, so one invocation counter has to serve them all.
         shared = sender or new_sender()
         self._contacts: dict[tuple[str, int], Contact] = defaultdict(lambda: Contact(shared))
@@ -153,7 +153,7 @@ class Fieldwork:
 
     def _gate(self, job: Job, target: Target) -> AbstractAsyncContextManager[None]:
         """A meter has room for one image, so a second push always waits for the first."""
-        if not (self._prefers_urgent or isinstance(job.operation, PushFirmware)):
+        if not (self._is_queued or isinstance(job.operation, PushFirmware)):
             return nullcontext()
         width = MAX_READS_AT_ONCE if isinstance(job.operation, Read | ReadProfile) else 1
         key = target.address, target.port, type(job.operation)
@@ -161,7 +161,7 @@ class Fieldwork:
 
     async def _work(self, task: _Task) -> None:
         attempt = self._attempt_at(task)
-        is_urgent = self._prefers_urgent and isinstance(task.job.operation, SwitchRelay)
+        is_urgent = self._is_queued and isinstance(task.job.operation, SwitchRelay)
         with self._precedence.claimed() if is_urgent else nullcontext():
             while not task.tracker.known:
                 if (value := await self._try(task, attempt)) is not None:

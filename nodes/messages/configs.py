@@ -1,0 +1,216 @@
+"""What a node program is started with."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from nodes.messages.jobs import Item
+from nodes.messages.targets import Secrets, Security, Target, Transport
+from protocols.dlms.axdr import Data
+from protocols.dlms.obis import Obis
+from protocols.dlms.security import Keys
+from protocols.dlms.units import ScalerUnit
+
+Consumption = Literal["residential", "industrial", "solar"]
+DaylightSaving = Literal["none", "eu", "us"]
+ApMode = Literal["router", "store-and-forward", "hybrid"]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Who a node is. `number` is unique in a run, from 1; `seed` is the run's."""
+
+    name: str
+    number: int
+    address: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class ClockConfig:
+    """`offset_s` is how far ahead the clock starts. `utc_offset_min` is 120 for UTC+2."""
+
+    offset_s: float = 0.0
+    drift_ppm: float = 0.0
+    utc_offset_min: int = 0
+    daylight_saving: DaylightSaving = "none"
+
+
+@dataclass(frozen=True)
+class DeclaredObject:
+    """A user's Data object or, with a `scaler_unit`, Register. It keeps the type of `value`."""
+
+    logical_name: Obis
+    value: Data
+    writable: bool = False
+    scaler_unit: ScalerUnit | None = None
+
+
+@dataclass(frozen=True)
+class PushConfig:
+    """Where a meter's pushes go, and whether it sends one at each boot and at intervals.
+
+    With `last_gasp_s`, it tells of losing power within that time, and of getting it back.
+    """
+
+    address: str
+    port: int = 4059
+    register: bool = False
+    interval_s: float | None = None
+    last_gasp_s: float | None = None
+
+
+@dataclass(frozen=True)
+class BroadcastReception:
+    """A meter takes firmware blocks that are multicast on these network devices."""
+
+    devices: tuple[str, ...]
+    keys: Keys
+    port: int = 4059
+
+
+@dataclass(frozen=True)
+class BroadcastDomain:
+    """The meters that one multicast reaches, and how a client gets it to them.
+
+    It leaves by the client's own `device`. With a `relay`, an address and a port, it goes there by
+    unicast instead. A datagram may follow the last after `packet_s`, and `byte_s` for each IP byte.
+    """
+
+    meters: frozenset[str]
+    keys: Keys
+    device: str = ""
+    relay: tuple[str, int] | None = None
+    packet_s: float = 0.0
+    byte_s: float = 0.0
+    port: int = 4059
+
+
+@dataclass(frozen=True)
+class BroadcastRelay:
+    """What `source` sends to an AP's UDP `port` is multicast on `device`, to `meter_port`."""
+
+    source: str
+    port: int
+    device: str
+    meter_port: int = 4059
+
+
+@dataclass(frozen=True)
+class MeterConfig:
+    """With the `serial` transport, a meter opens `serial_port`, or else makes a pseudo-terminal.
+
+    `extension` is a Python file whose `extend(model)` adds objects. `state` is a folder. It is
+    written at each request, or with `stores_at_power_loss` only when the meter is told of that.
+    With `ap_client`, it has a second management client, for an AP that works beside the HES.
+    """
+
+    identity: Identity
+    security: Security = "hls-gmac"
+    port: int = 4059
+    transport: Transport = "tcp"
+    serial_port: str | None = None
+    baud: int = 9600
+    inactivity_timeout_s: float | None = 180.0
+    secrets: Secrets = field(default=Secrets())
+    serial_number: str | None = None
+    consumption: Consumption = "residential"
+    capture_period_s: int = 900
+    clock: ClockConfig = ClockConfig()
+    objects: tuple[DeclaredObject, ...] = ()
+    extension: Path | None = None
+    push: PushConfig | None = None
+    state: Path | None = None
+    stores_at_power_loss: bool = False
+    broadcast: BroadcastReception | None = None
+    ap_client: bool = False
+
+
+@dataclass(frozen=True)
+class Poll:
+    """What a client collects from these meters, at the start of each period of `every_s`.
+
+    The first poll of a profile goes back `history_s`, and an AP caches that much of it.
+    """
+
+    meters: tuple[Target, ...]
+    every_s: float
+    items: tuple[Item, ...] = ()
+    profiles: tuple[str, ...] = ()
+    history_s: float = 0.0
+    concurrency: int = 10
+    response_timeout_s: float = 15.0
+
+
+@dataclass(frozen=True)
+class Certificates:
+    """In PEM: the run's authority, and a node's own certificate with its key."""
+
+    authority: str
+    own: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class BackhaulPeer:
+    """The other end of a backhaul. `queue_bytes` is the size of the queue in each direction.
+
+    A connection is given up after `timeout_s` without progress. What is not urgent waits up to
+    `batch_delay_s` for company.
+    """
+
+    name: str
+    address: str
+    port: int = 4060
+    queue_bytes: int = 64 * 2**20
+    timeout_s: float = 15.0
+    batch_delay_s: float = 0.1
+
+
+@dataclass(frozen=True)
+class BackhaulConfig:
+    """`key_log` gets the secrets of each TLS connection, with which Wireshark can read it."""
+
+    certificates: Certificates
+    peers: tuple[BackhaulPeer, ...]
+    port: int = 4060
+    key_log: Path | None = None
+
+
+@dataclass(frozen=True)
+class HesConfig:
+    """It listens for pushes, over TCP and UDP, if there are `pushing_meters`.
+
+    `state` is the folder of its queue. Without one, the queue is in memory.
+    """
+
+    identity: Identity
+    pushing_meters: tuple[Target, ...] = ()
+    push_port: int = 4059
+    backhaul: BackhaulConfig | None = None
+    polls: tuple[Poll, ...] = ()
+    domains: tuple[BroadcastDomain, ...] = ()
+    state: Path | None = None
+
+
+@dataclass(frozen=True)
+class ApConfig:
+    """With a `backhaul`, the AP takes jobs for its `meters`, and hears their pushes."""
+
+    identity: Identity
+    mode: ApMode = "router"
+    relays: tuple[BroadcastRelay, ...] = ()
+    backhaul: BackhaulConfig | None = None
+    meters: tuple[Target, ...] = ()
+    push_port: int = 4059
+    polls: tuple[Poll, ...] = ()
+    domains: tuple[BroadcastDomain, ...] = ()
+    state: Path | None = None
+
+
+@dataclass(frozen=True)
+class HostConfig:
+    identity: Identity
+    command: tuple[str, ...] | None = None
+
+
+Config = MeterConfig | HesConfig | ApConfig | HostConfig
