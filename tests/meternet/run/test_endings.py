@@ -45,6 +45,18 @@ def test_an_interrupted_run_writes_what_there_is(meternet, number):
     assert run.inventory["meter-1"]["firmware_version"] == "1.0.0"
 
 
+def test_a_run_under_nohup_outlasts_a_hangup(meternet):
+    steps = """
+  - exec: {node: hes, command: 'touch began; until [ -e hung_up ]; do sleep 0.1; done'}
+  - read: clock
+"""
+    run = meternet.start(fleet(steps), command=("nohup", *METERNET))
+    until((meternet.folder / "began").exists, "the command")
+    os.killpg(run.process.pid, signal.SIGHUP)
+    (meternet.folder / "hung_up").touch()
+    assert [step["passed"] for step in run.wait(0).summary["steps"]] == [True, True]
+
+
 def test_an_interrupt_ends_a_running_command(meternet):
     run = meternet.start(pair("", "  - exec: {node: a, command: 'touch began; sleep 600'}"))
     until((meternet.folder / "began").exists, "the command")
