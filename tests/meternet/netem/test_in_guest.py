@@ -276,7 +276,7 @@ def test_segments_fit_the_mtu_and_have_their_checksums(runs):
     for packet in [packet for packet, *_ in seen if TCP in packet][:50]:
         sent = packet[TCP].chksum
         del packet[TCP].chksum
-        assert IPv6(bytes(packet))[TCP].chksum == sent
+        assert IPv6(bytes(packet))[TCP].chksum == sent % 0xFFFF  # Linux sends 0 as 0xffff
 
 
 def test_an_ordinary_user_reads_meters_behind_an_ap_over_ipv4(runs):

@@ -78,17 +78,19 @@ def test_the_image_crosses_the_links_only_in_cipher(run):
 
 @needs("tshark")
 def test_tshark_finds_the_counted_packets_and_good_checksums(run):
-    fields = ["frame.len", "tcp.checksum.status", "frame.comment", "frame.time_relative"]
+    fields = ["frame.len", "frame.comment", "frame.time_relative"]
+    fields += ["tcp.checksum", "tcp.checksum_calculated"]
     command = ["tshark", "-nr", run.out / "capture/field.pcapng", "-o", "tcp.check_checksum:TRUE"]
     printed = subprocess.check_output(
         [*command, "-Tfields", *(f"-e{f}" for f in fields)], text=True
     )
-    sizes, checksums, comments, times = zip(
+    sizes, comments, times, sent, calculated = zip(
         *(line.split("\t") for line in printed.splitlines()), strict=True
     )
     lost = Counter(comments)["lost: random loss"]
     assert run.summary["links"]["field"] == totals(len(sizes), sum(map(int, sizes)), lost, "field")
-    assert set(checksums) == {"1"}
+    # Linux sends a sum of 0 as 0xffff, the other zero of ones' complement, which tshark marks bad.
+    assert tuple(checksum.replace("0xffff", "0x0000") for checksum in sent) == calculated
     assert float(times[-1]) == pytest.approx(run.summary["duration_s"], rel=0.2)
 
 
