@@ -89,6 +89,7 @@ def test_tshark_finds_the_counted_packets_and_good_checksums(run):
     )
     lost = Counter(comments)["lost: random loss"]
     assert run.summary["links"]["field"] == totals(len(sizes), sum(map(int, sizes)), lost, "field")
+    assert all(sent), "every packet is TCP"
     # Linux sends a sum of 0 as 0xffff, the other zero of ones' complement, which tshark marks bad.
     assert tuple(checksum.replace("0xffff", "0x0000") for checksum in sent) == calculated
     assert float(times[-1]) == pytest.approx(run.summary["duration_s"], rel=0.2)
