@@ -8,9 +8,7 @@ from meternet.network.messages import LinkTotals
 from meternet.results.events import in_words
 from meternet.results.fidelity import CpuWait, Fidelity
 from meternet.results.records import EventResult, RunResult, StepResult
-
-FORMAT = 1
-"""The version of a run folder's layout, and of every file in it."""
+from meternet.results.stored import FORMAT as FORMAT
 
 
 def summarise(run: RunResult) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """The rows of a run's CSV files."""
 
-import re
 from collections.abc import Iterator
 
+from meternet.results.cells import MAX_CELL_CHARACTERS as MAX_CELL_CHARACTERS
+from meternet.results.cells import cell as cell
 from meternet.results.records import NodeResult, StepResult
 from meternet.spec.network_plan import NetworkPlan
 from nodes.messages import Inventory, Polled, Push, Reading, Target
@@ -24,10 +25,6 @@ INVENTORY_HEADER = ("node", "kind", "address", "firmware_version", "image_sha256
 PUSHES_HEADER = ("received_s", "meter", "ok", "kind", "sent", "values", "error")
 HOPS_HEADER = ("link", "hub", "node", "hops")
 KEYS_HEADER = ("node", "address", "encryption_key", "authentication_key", "master_key", "password")
-MAX_CELL_CHARACTERS = 100_000  # common readers, Python's among them, stop at 131,072
-
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_QUANTITY = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?( [A-Za-z%°]{1,4})?")
 
 
 def operation_rows(step: StepResult, with_delivery: bool = False) -> Iterator[tuple[str, ...]]:
@@ -101,11 +98,3 @@ def _numbered(headings: tuple[str, ...]) -> list[tuple[str, int]]:
 
 def _seconds(seconds: float | None) -> str:
     return "" if seconds is None else f"{seconds:.6f}"
-
-
-def cell(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if len(text) > MAX_CELL_CHARACTERS:
-        text = text[:MAX_CELL_CHARACTERS] + "[cut]"
-    text = text.replace("\0", "\\0")
-    return f"'{text}" if _FORMULA.match(text) and not _QUANTITY.fullmatch(text) else text

@@ -1,0 +1,1 @@
+"""Captures, read as the messages that they hold."""
