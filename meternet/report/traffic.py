@@ -1,0 +1,78 @@
+"""What the page says of each link: its counts, its plot, and what its capture holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from meternet.report import plot
+from meternet.report.link_plots import has_queue, link_plot
+from meternet.report.topology import Topology, Wire
+from meternet.results.stored import Link, Results
+
+MAX_DETAILED_LINKS = 50
+_MISHAPS = ("duplicated", "reordered", "corrupted", "missed")
+_COLOURS = {
+    "IP": plot.BLUE,
+    "TCP": plot.SKY,
+    "UDP": plot.YELLOW,
+    "DLMS": plot.ORANGE,
+    "payload": plot.GREEN,
+    "backhaul": plot.PURPLE,
+    "sent again": plot.VERMILION,
+}
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Without a `capture`, `why_not` says so in a sentence. Only a `detailed` link has a plot."""
+
+    name: str
+    link: Link
+    wire: Wire | None
+    capture: Any
+    why_not: str
+    detailed: bool
+    plot: plot.Plot | None
+
+    @property
+    def disagreement(self) -> str:
+        """Empty unless the capture's counts differ from the summary's."""
+        held, link = self.capture, self.link
+        if not held or (held.packets, held.bytes) == (link.packets, link.bytes):
+            return ""
+        return (
+            f"The capture of {self.name} holds {held.packets:,} packets and {held.bytes:,} bytes, "
+            f"but the summary counts {link.packets:,} and {link.bytes:,}. "
+            "Its split of bytes and its retransmissions cover only the capture."
+        )
+
+    @property
+    def mishaps(self) -> list[str]:
+        return [f"{number:,} {key}" for key in _MISHAPS if (number := getattr(self.link, key))]
+
+    @property
+    def parts(self) -> list[tuple[str, int, str]]:
+        """The label, bytes and colour of each part that has any."""
+        parts = self.capture.parts.items() if self.capture else ()
+        return [(label, size, _COLOURS.get(label, plot.GREY)) for label, size in parts if size]
+
+    @property
+    def has_queue(self) -> bool:
+        return has_queue(self.link.timeline)
+
+
+def traffic(run: Results, topology: Topology | None) -> list[Traffic]:
+    """Of many links, those with the most bytes are detailed."""
+    busiest = sorted(run.links, key=lambda name: -run.links[name].bytes)[:MAX_DETAILED_LINKS]
+    links = []
+    for name, link in run.links.items():
+        wire, detailed = topology.wires.get(name) if topology else None, name in busiest
+        drawn = link_plot(run, name, wire.between if wire else None) if detailed else None
+        links.append(Traffic(name, link, wire, *_capture(run, name), detailed, drawn))
+    return links
+
+
+def _capture(run: Results, link: str) -> tuple[Any, str]:
+    path = run.folder / "capture" / f"{link}.pcapng"
+    if not path.is_file():
+        return None, "The folder has no capture of this link."
+    return None, "Its capture was not decoded."
