@@ -30,21 +30,33 @@ def _call(*command: str) -> None:
 
 
 @task(
-    iterable=["set"],
+    iterable=["set", "tolerance"],
     auto_shortflags=False,
     help={
         "scenario": "A file, or the name of a shipped scenario.",
         "out": "Where results go. Default: a new folder under runs/.",
         "seed": "Use this in place of the file's seed.",
         "set": "KEY=VALUE, such as topology.links.field.loss=10%. May be repeated.",
+        "junit": "Also write the verdict as JUnit XML, to this file.",
+        "baseline": "Fail if a figure is worse than in this run's folder.",
+        "tolerance": "How much worse: 10%, p95=50%, success=2% or 500ms. May be repeated.",
     },
 )
 def run(
-    _: Context, scenario: str, out: str = "", seed: str = "", set: list[str] | None = None
+    _: Context,
+    scenario: str,
+    out: str = "",
+    seed: str = "",
+    set: list[str] | None = None,
+    junit: str = "",
+    baseline: str = "",
+    tolerance: list[str] | None = None,
 ) -> None:
     """Run a scenario."""
-    settings = (("set", setting) for setting in set or [])
-    _become_meternet("run", *_flags(("out", out), ("seed", seed), *settings), scenario)
+    options = [("out", out), ("seed", seed), ("junit", junit), ("baseline", baseline)]
+    options += [("set", setting) for setting in set or []]
+    options += [("tolerance", amount) for amount in tolerance or []]
+    _become_meternet("run", *_flags(*options), scenario)
 
 
 @task

@@ -3,6 +3,8 @@
 import os
 import sys
 
+from meternet.isolated import pin_packages
+
 
 def main() -> None:
     # A closed standard stream would give its number to the next socket.
@@ -12,6 +14,7 @@ def main() -> None:
             os.set_inheritable(fd, True)
             setattr(sys, name, os.fdopen(fd, "w" if fd else "r"))
     try:
+        pin_packages()
         from meternet.cli.main import dispatch
 
         dispatch()

@@ -14,6 +14,7 @@ from meternet.calibration.trials import ROUNDS, Reading, Trial
 from meternet.cli.closing import fidelity_text, verdict_text
 from meternet.cli.console import console, plural, printable
 from meternet.cli.progress import Display
+from meternet.cli.report import add_report
 from meternet.cli.run import until_signalled
 from meternet.errors import INTERRUPTED, MachineLacks
 from meternet.network.sandbox import Death
@@ -59,6 +60,7 @@ def calibrate_links(out: Path | None, seed: int, shaper: str) -> int:
         terminal.print(fidelity_text(result.fidelity, terminal))
     passed = all(readings and all(r.ok for r in readings) for _, readings in measured)
     assert run.folder
+    add_report(run.folder.path)
     terminal.print(verdict_text(result, passed, run.folder.path))
     return INTERRUPTED if result.interrupted else 0 if passed else 1
 

@@ -53,6 +53,8 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
         console.print(line, style="yellow")
     if run.fidelity:
         console.print(fidelity_text(run.fidelity, console))
+    if (report := folder / "report.html").exists():
+        console.print(printable(f"Report: {report}"))
     console.print(verdict_text(run, run.passed, folder))
 
 

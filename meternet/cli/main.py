@@ -46,12 +46,60 @@ def run(
             help="Change a value, such as topology.links.field.loss=10%. May be repeated.",
         ),
     ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the verdict as JUnit XML.")
+    ] = None,
+    baseline: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="Fail if a figure is worse than in this run's folder."),
+    ] = None,
+    tolerances: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--tolerance",
+            metavar="[FIGURE=]AMOUNT",
+            help="How much worse: 10%, p95=50%, success=2%, or 500ms for any time. May be "
+            "repeated. Default: 20%, 50ms, and success=0%.",
+        ),
+    ] = None,
 ) -> None:
     """Run a scenario, and write its results."""
     folder = _folder_for_a_run(out)
     from meternet.cli.run import run_scenario
 
-    raise typer.Exit(run_scenario(scenario, folder, seed, settings or []))
+    raise typer.Exit(
+        run_scenario(scenario, folder, seed, settings or [], junit, baseline, tolerances or [])
+    )
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")],
+) -> None:
+    """Write a run's report.html again."""
+    from meternet.cli.report import report_on
+
+    report_on(folder)
+
+
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="RUN RUN...", help="Run folders. Changes are against the first."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="An .html file, or a folder for compare.html. Default: a new folder under runs/.",
+        ),
+    ] = None,
+) -> None:
+    """Show runs side by side, as a table and a page."""
+    from meternet.cli.compare import compare_runs
+
+    compare_runs(folders, out)
 
 
 @app.command()

@@ -3,29 +3,51 @@
 import asyncio
 import signal
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from meternet.cli.check import print_cautions
 from meternet.cli.closing import print_closing
-from meternet.cli.console import console
+from meternet.cli.console import console, printable
+from meternet.cli.junit import junit_file
 from meternet.cli.progress import Display
-from meternet.errors import INTERRUPTED
+from meternet.cli.report import add_report
+from meternet.errors import INTERRUPTED, BadInput
+from meternet.results.baseline import Baseline, Tolerance
 from meternet.results.records import RunResult
 from meternet.run.runner import Run
 from meternet.spec.load import load_scenario
 
 
-def run_scenario(scenario: str, out: Path | None, seed: int | None, settings: list[str]) -> int:
+def run_scenario(
+    scenario: str,
+    out: Path | None,
+    seed: int | None,
+    settings: list[str],
+    junit: Path | None = None,
+    baseline: Path | None = None,
+    tolerances: Sequence[str] = (),
+) -> int:
     began_at = time.monotonic()
-    plan = load_scenario(scenario, settings, seed)
-    terminal = console()
-    print_cautions(terminal, plan.network)
-    run = Run(plan, out, Display(terminal), began_at)
-    try:
-        result = asyncio.run(until_signalled(run))
-    finally:
-        if run.result and run.folder:
-            print_closing(terminal, run.result, run.folder.path)
+    with junit_file(junit, Path(scenario).stem) as for_ci:
+        if tolerances and not baseline:
+            raise BadInput("--tolerance needs a --baseline to compare with")
+        plan, earlier, terminal = load_scenario(scenario, settings, seed), None, console()
+        if baseline:
+            earlier = Baseline.open(baseline, Tolerance.parse(tolerances), plan)
+            cautions = (*plan.network.cautions, *earlier.cautions(plan))
+            plan = replace(plan, network=replace(plan.network, cautions=cautions))
+            terminal.print(printable(f"Baseline: {baseline}. Tolerance: {earlier.tolerance}."))
+        print_cautions(terminal, plan.network)
+        run = Run(plan, out, Display(terminal), began_at, earlier)
+        try:
+            result = asyncio.run(until_signalled(run))
+        finally:
+            if run.result and run.folder:
+                for_ci.folder = run.folder.path
+                add_report(run.folder.path)
+                print_closing(terminal, run.result, run.folder.path)
     return INTERRUPTED if result.interrupted else 0 if result.passed else 1
 
 

@@ -34,13 +34,19 @@ class Carrier(ABC):
     """
 
     def __init__(self, setup: EngineSetup) -> None:
-        self.ledgers = {link.name: Ledger(link.capture, link.name) for link in setup.links}
+        self.ledgers = {
+            link.name: Ledger(
+                link.capture, link.name, setup.names, link.snap_bytes, (b for _, b in link.pairs)
+            )
+            for link in setup.links
+        }
         self.lateness = Lateness()
         self.overflowed_packets = 0
         self.epoch = time.time() - time.monotonic()
         self.ready_since = time.monotonic()
         self._devices = sum(len({n for pair in link.pairs for n in pair}) for link in setup.links)
         self._timetable = Timetable(setup.links)
+        self._timelines = [t for ledger in self.ledgers.values() for t in ledger.timelines.values()]
         self._poller = select.epoll()
         self._readers: dict[int, Callable[[], None]] = {}
         self._plugs: socket.socket | None = None
@@ -126,6 +132,8 @@ class Carrier(ABC):
         match order:
             case Begin(origin):
                 self._timetable.origin = origin
+                for timeline in self._timelines:
+                    timeline.origin = self.epoch + origin
             case Unplug(node):
                 self._take_plugs()  # the node's may be among them, if its life was short
                 self.catch_up(time.monotonic())
@@ -139,9 +147,13 @@ class Carrier(ABC):
         self.finish()
         for ledger in self.ledgers.values():
             ledger.close()
+        end = self.epoch + time.monotonic()
+        for timeline in self._timelines:
+            timeline.at(end)
         return EngineTotals(
             links={name: ledger.totals for name, ledger in self.ledgers.items()},
             lateness_p99_s=self.lateness.percentile_s(99),
             lateness_max_s=self.lateness.max_s,
             overflowed_packets=self.overflowed_packets,
+            timelines={name: ledger.timelines for name, ledger in self.ledgers.items()},
         )

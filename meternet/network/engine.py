@@ -43,7 +43,7 @@ class _Read(Parcel):
 class Engine(Carrier):
     def __init__(self, setup: EngineSetup) -> None:
         super().__init__(setup)
-        self._fabric: Fabric[_Read] = Fabric(setup, self._arrive, self._settled)
+        self._fabric: Fabric[_Read] = Fabric(setup, self._arrive, self._settled, self._queued)
         self._plugged: defaultdict[str, dict[str, _Device]] = defaultdict(dict)
 
     def plug(self, plug: Plug, fd: int) -> None:
@@ -82,7 +82,7 @@ class Engine(Carrier):
                 return
             now = time.monotonic()
             self.catch_up(now)
-            entry = ledger.offer(packet, self.epoch + now)
+            entry = ledger.offer(packet, self.epoch + now, device.node)
             parcel = _Read(
                 sender=device.node,
                 link=device.link,
@@ -102,6 +102,10 @@ class Engine(Carrier):
         except OSError:  # a command has set the device down
             return False
         return True
+
+    def _queued(self, parcel: _Read, change_bytes: int, now: float) -> None:
+        timeline = self.ledgers[parcel.link].timelines[parcel.entry.direction]
+        timeline.queue(change_bytes, self.epoch + now)
 
     def _settled(self, parcel: _Read) -> None:
         ledger = self.ledgers[parcel.link]

@@ -36,6 +36,7 @@ class Fabric(Generic[P]):
 
     `arrive(parcel, node, packet, due)` hands a packet to a node, and says if the node took it.
     `settled(parcel)` is called once, when every receiver has been reached or missed.
+    `queued(parcel, change_bytes, now)` is called as a packet joins a queue, and as it leaves.
     """
 
     def __init__(
@@ -43,10 +44,11 @@ class Fabric(Generic[P]):
         setup: EngineSetup,
         arrive: Callable[[P, str, bytes, float], bool],
         settled: Callable[[P], None],
+        queued: Callable[[P, int, float], None] = lambda *_: None,
     ) -> None:
         self._airtime_s = {link.name: 0.0 for link in setup.links}
         self._setup = setup
-        self._hand_over, self._settled = arrive, settled
+        self._hand_over, self._settled, self._queued = arrive, settled, queued
         self._ports: defaultdict[str, dict[str, _Port]] = defaultdict(dict)
         self._lanes: dict[Pair, Lane] = {}
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
@@ -154,6 +156,7 @@ class Fabric(Generic[P]):
             self._drive(medium, now)
         elif shape.queue_holds(len(backlog.items) + 1, backlog.bytes + size):
             medium.wait(backlog, _Transmission(parcel, legs), size)
+            self._queued(parcel, size, now)
         else:
             for leg in legs:
                 leg.lane.path.void(leg.ticket)
@@ -174,6 +177,7 @@ class Fabric(Generic[P]):
 
     def _next_turn(self, medium: Medium[_Transmission], now: float) -> Sending[P] | None:
         while transmission := medium.take():
+            self._queued(transmission.parcel, -len(transmission.parcel.packet), now)
             if legs := self._unbroken(*transmission):
                 self._on_air[medium] = Sending(transmission.parcel, legs, now)
                 return self._on_air[medium]
@@ -217,6 +221,7 @@ class Fabric(Generic[P]):
 
     def _discard(self, backlog: Backlog[_Transmission], why: Drop) -> None:
         for parcel, legs in backlog.clear():
+            self._queued(parcel, -len(parcel.packet), self._now)
             self._miss_all(parcel, legs, why)
 
     def _miss_all(self, parcel: P, legs: Iterable[Leg], why: Drop) -> None:

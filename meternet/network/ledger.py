@@ -8,6 +8,7 @@ from pathlib import Path
 from meternet.network.capture import Capture
 from meternet.network.link_model import Drop
 from meternet.network.messages import LinkTotals
+from meternet.network.timeline import Timeline
 
 # Beyond this, a packet that is still on its way no longer holds up those behind it.
 MAX_HELD_BYTES = 16 * 2**20
@@ -20,23 +21,41 @@ class Entry:
     unix_time_s: float
     comment: str | None = None  # until it is settled
     overdue: bool = False
+    direction: str = "down"
 
 
 class Ledger:
-    """Packets reach the capture in the order of their offer, each once it is settled."""
+    """Packets reach the capture in the order of their offer, each once it is settled.
 
-    def __init__(self, path: Path, link: str) -> None:
+    Without a `path` they are only counted. What the `far_ends` send goes up, and all else down.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        link: str,
+        names: Mapping[bytes, str] | None = None,
+        snap_bytes: int | None = None,
+        far_ends: Iterable[str] = (),
+    ) -> None:
         self.totals = LinkTotals()
-        self._capture = Capture(path, link)
+        self.timelines = {"down": Timeline(), "up": Timeline()}
+        self._capture = Capture(path, link, names, snap_bytes) if path else None
+        self._far_ends = frozenset(far_ends)
         self._held: deque[Entry] = deque()
         self._held_bytes = 0
         self._overdue: set[Entry] = set()
 
-    def offer(self, packet: bytes, unix_time_s: float) -> Entry:
+    def offer(self, packet: bytes, unix_time_s: float, sender: str = "") -> Entry:
+        entry = Entry(packet, unix_time_s, direction="up" if sender in self._far_ends else "down")
+        interval = self.timelines[entry.direction].at(unix_time_s)
+        interval.packets += 1
+        interval.bytes += len(packet)
         self.totals.packets += 1
         self.totals.bytes += len(packet)
-        self._held.append(entry := Entry(packet, unix_time_s))
-        self._held_bytes += len(packet)
+        if self._capture:
+            self._held.append(entry)
+            self._held_bytes += len(packet)
         return entry
 
     def settle_lost(self, entry: Entry, reasons: Iterable[Drop]) -> None:
@@ -56,7 +75,9 @@ class Ledger:
 
     def settle(self, entry: Entry, comment: str = "", dropped: bool = False) -> None:
         entry.comment = comment
-        self.totals.dropped += dropped
+        if dropped:
+            self.totals.dropped += 1
+            self.timelines[entry.direction].at(entry.unix_time_s).dropped += 1
         if entry.overdue:
             self._overdue.remove(entry)
             self._write(entry)
@@ -71,7 +92,8 @@ class Ledger:
                 self._write(first)
 
     def flush(self) -> None:
-        self._capture.flush()
+        if self._capture:
+            self._capture.flush()
 
     def close(self) -> None:
         """Packets that are still on their way are written as they were offered."""
@@ -82,4 +104,5 @@ class Ledger:
         self.flush()
 
     def _write(self, entry: Entry) -> None:
+        assert self._capture
         self._capture.add(entry.packet, entry.unix_time_s, entry.comment or "")

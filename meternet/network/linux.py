@@ -43,8 +43,8 @@ def unmount(target: str) -> None:
     _check(_libc.umount2(os.fsencode(target), _MNT_DETACH))
 
 
-def die_with_parent() -> None:
-    _check(_libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(_SIGKILL)))
+def die_with_parent(signal: int = _SIGKILL) -> None:
+    _check(_libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal)))
 
 
 def name_process(name: str) -> None:

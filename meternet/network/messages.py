@@ -6,6 +6,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from meternet.network.link_model import Shape
+from meternet.network.timeline import Timeline
 from nodes.messages import Config, Inventory
 
 ENGINE = "link.engine"  # the dot keeps it apart from every node's name
@@ -157,18 +158,19 @@ class LinkSetup:
     """`shape` leads from a pair's first node to its second, and back too unless `up` is given.
 
     `hops` leaves out the pairs of one hop. `channels` names the half-duplex channel of each pair
-    on a shared medium; pairs of other links may be on it too.
+    on a shared medium; pairs of other links may be on it too. Without `capture`, none is written.
     """
 
     name: str
     pairs: tuple[Pair, ...]
     shape: Shape
-    capture: Path
+    capture: Path | None
     up: Shape | None = None
     hops: Mapping[Pair, int] = field(default_factory=dict)
     channels: Mapping[Pair, str] = field(default_factory=dict)
     retunes: tuple[Retune, ...] = ()
     outages: tuple[Outage, ...] = ()
+    snap_bytes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -226,9 +228,13 @@ class LinkTotals:
 
 @dataclass(frozen=True)
 class EngineTotals:
-    """`overflowed_packets` are those that the engine knows it missed. Devices count the rest."""
+    """`overflowed_packets` are those that the engine knows it missed. Devices count the rest.
+
+    `timelines` are by link, and then by direction.
+    """
 
     links: Mapping[str, LinkTotals]
     lateness_p99_s: float
     lateness_max_s: float
     overflowed_packets: int = 0
+    timelines: Mapping[str, Mapping[str, Timeline]] = field(default_factory=dict)

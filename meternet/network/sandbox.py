@@ -7,12 +7,12 @@ import resource
 import signal
 import socket
 import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from meternet import isolated
 from meternet.errors import MachineLacks, MeternetError
 from meternet.network.channel import Channel, receive_packet, send_packet
 from meternet.network.messages import Exited, Failed, Kill, Ready, SandboxSetup, Spawn
@@ -65,10 +65,9 @@ class Sandbox:
         ours, theirs = socket.socketpair()
         with theirs, self._theirs:
             fds = self._theirs.fileno(), theirs.fileno()
-            # -P keeps a user's own nodes.py or protocols.py, in this folder, out of the way.
             # In its own session it gets no Ctrl-C, and so can still answer after one.
             self._server = subprocess.Popen(
-                [sys.executable, "-P", "-m", "meternet.network.fork_server", *map(str, fds)],
+                [*isolated.command("meternet.network.fork_server"), *map(str, fds)],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=fds,

@@ -17,6 +17,7 @@ from meternet.network.messages import (
     SandboxSetup,
 )
 from meternet.spec.ap import Ap
+from meternet.spec.capture import Capture
 from meternet.spec.event_plan import Schedule
 from meternet.spec.link import Settings
 from meternet.spec.link_plan import PlannedLink
@@ -50,7 +51,10 @@ def engine_setup(
 ) -> EngineSetup:
     return EngineSetup(
         seed=seed,
-        links=tuple(_link(link, captures, schedule or Schedule()) for link in plan.links.values()),
+        links=tuple(
+            _link(link, plan.capture, captures, schedule or Schedule())
+            for link in plan.links.values()
+        ),
         names={ip_address(node.address).packed: node.name for node in plan.nodes.values()},
         next_hops={
             name: plan.routes.next_hops(name)
@@ -84,13 +88,14 @@ def _prefixes(addresses: list[str]) -> tuple[str, ...]:
     return tuple(map(str, collapse_addresses(map(ip_address, addresses))))  # type: ignore[type-var]
 
 
-def _link(link: PlannedLink, captures: Path, schedule: Schedule) -> LinkSetup:
+def _link(link: PlannedLink, capture: Capture, captures: Path, schedule: Schedule) -> LinkSetup:
     return LinkSetup(
         name=link.name,
         pairs=link.pairs,
         shape=_shape(one_way(link.spec, "down")),
         up=_shape(one_way(link.spec, "up")),
-        capture=captures / f"{link.name}.pcapng",
+        capture=captures / f"{link.name}.pcapng" if capture.covers(link.name) else None,
+        snap_bytes=capture.snap_length,
         hops=link.hop_counts,
         channels={pair: channel for pair in link.pairs if (channel := link.channel(pair))},
         retunes=tuple(

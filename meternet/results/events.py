@@ -19,14 +19,19 @@ def in_words(event: Event) -> str:
         down, up = DURATION.format(flap.down_s), DURATION.format(flap.up_s)
         return f"{link} flaps, down for {down} and up for {up}, {times}"
     settings = event.model_dump(mode="json", by_alias=True, exclude_none=True)["set"]
-    return f"{link} has {_flow(settings)} {_lasting(event.for_s or math.inf)}"
+    return f"{link} has {in_flow_style(settings)} {_lasting(event.for_s or math.inf)}"
 
 
 def _lasting(seconds: float) -> str:
     return "until the end" if math.isinf(seconds) else f"for {DURATION.format(seconds)}"
 
 
-def _flow(value: object) -> str:
+def in_flow_style(value: object) -> str:
+    """Like YAML on one line, but for reading only: nothing is quoted."""
+    if isinstance(value, list):
+        return "[" + ", ".join(map(in_flow_style, value)) + "]"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_flow(inner)}" for key, inner in value.items()) + "}"
+        return (
+            "{" + ", ".join(f"{key}: {in_flow_style(inner)}" for key, inner in value.items()) + "}"
+        )
     return str(value)

@@ -3,21 +3,22 @@
 import csv
 import json
 import os
-import re
 from collections.abc import Iterable
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from meternet.errors import BadInput
+from meternet.network.timeline import MAX_INTERVALS
 from meternet.results import tables
+from meternet.results.naming import new_folder
+from meternet.results.reading import TIMELINE
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
 from meternet.spec.load import Plan
 from meternet.spec.step_plan import PlannedStep, every_step
+from meternet.spec.units import DURATION
 from nodes.messages import Polled, Push, Secrets
 
 _CONTENTS = (
@@ -28,12 +29,14 @@ _CONTENTS = (
     "profiles",
     "keys.csv",
     "pushes.csv",
+    "report.html",
+    TIMELINE,
     "scenario.yaml",
     "operations.csv",
     "inventory.csv",
     "summary.json",
 )
-_RESERVE_BYTES, _ROW_BYTES = 64 * 1024, 256
+_RESERVE_BYTES, _NODE_BYTES, _INTERVAL_BYTES = 64 * 1024, 512, 48
 
 
 class RunFolder:
@@ -42,7 +45,7 @@ class RunFolder:
         self.logs = path / "logs"
         self.captures = path / "capture"
         self._reserve = path / ".reserve"
-        self._with_delivery = False
+        self._with_delivery = self._with_queues = False
 
     @staticmethod
     def check(out: Path, plan: Plan | None = None) -> None:
@@ -62,7 +65,7 @@ class RunFolder:
     def create(cls, out: Path | None, name: str) -> "RunFolder":
         """`out`, or else a new folder under `runs`. Two runs never get the same one."""
         try:
-            folder = cls(out or _new_folder(Path("runs"), name))
+            folder = cls(out or new_folder(name))
             cls.check(folder.path)
             folder.logs.mkdir(parents=True)
             folder.captures.mkdir()
@@ -88,6 +91,7 @@ class RunFolder:
         (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
         asks_age = any(step.spec.max_age_s is not None for step in every_step(plan.steps))
         self._with_delivery = asks_age or bool(plan.network.custody.keepers)
+        self._with_queues = plan.network.shaper == "engine"
         more = tables.DELIVERY_HEADER if self._with_delivery else ()
         self._append("operations.csv", [tables.OPERATIONS_HEADER + more])
         if plan.network.custody.polls:
@@ -99,7 +103,9 @@ class RunFolder:
             self._append("keys.csv", [tables.KEYS_HEADER, *map(tables.keys_row, meters)])
         if hops := list(tables.hops_rows(plan.network)):
             self._append("hops.csv", [tables.HOPS_HEADER, *hops])
-        self._reserve.write_bytes(bytes(_RESERVE_BYTES + _ROW_BYTES * 2 * len(plan.network.nodes)))
+        for_nodes = _NODE_BYTES * len(plan.network.nodes)
+        for_links = sum(2 * MAX_INTERVALS * (len(n) + _INTERVAL_BYTES) for n in plan.network.links)
+        self._reserve.write_bytes(bytes(_RESERVE_BYTES + for_nodes + for_links))
 
     def free_reserve(self) -> None:
         """Make room for the last rows and the summary, in case captures or logs filled the disk."""
@@ -123,15 +129,19 @@ class RunFolder:
         self.free_reserve()
         self._append("inventory.csv", [tables.INVENTORY_HEADER])
         self._append("inventory.csv", map(tables.inventory_row, run.nodes))
-        # Last and whole: a folder that has a summary is complete.
+        self._append(TIMELINE, [tables.TIMELINE_HEADER])
+        self._append(TIMELINE, tables.timeline_rows(run, self._with_queues))
+        # Last and whole: a folder that has a summary has all its figures.
         draft = self.path / ".summary.json"
         draft.write_text(json.dumps(summarise(run), indent=2) + "\n")
         draft.rename(self.path / "summary.json")
 
     def _stored(self, step: PlannedStep) -> dict[str, Any]:
         if step.children:  # all else that it was given is written out in them
-            inside = [self._stored(child) for child in step.children]
-            return {"name": step.name, "concurrency": step.spec.concurrency, "parallel": inside}
+            own: dict[str, Any] = {"name": step.name, "concurrency": step.spec.concurrency}
+            if (limit_s := step.spec.expect.duration_s) is not None:
+                own["expect"] = {"duration": DURATION.format(limit_s)}
+            return own | {"parallel": [self._stored(child) for child in step.children]}
         written = step.spec.model_dump(mode="json", by_alias=True, exclude_none=True)
         if step.image_file:
             copy = self._keep(f"images/step-{step.number}.bin", step.image_file)
@@ -147,16 +157,3 @@ class RunFolder:
     def _append(self, name: str, rows: Iterable[tuple[str, ...]]) -> None:
         with (self.path / name).open("a", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows(rows)
-
-
-def _new_folder(parent: Path, name: str) -> Path:
-    parent.mkdir(exist_ok=True)
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-" + re.sub(r"[^\w.-]+", "_", name)[:50]
-    for number in count(1):
-        path = parent / (stem if number == 1 else f"{stem}-{number}")
-        try:
-            path.mkdir()
-            break
-        except FileExistsError:
-            continue
-    return path

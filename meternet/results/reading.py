@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from meternet.errors import BadInput
 from meternet.results.cells import text_of
-from meternet.results.stored import FORMAT, Interval, Link, Node, Operation, Results, Step
+from meternet.results.stored import FORMAT, Interval, Node, Operation, Results, Step
 
 TIMELINE = "link_timeline.csv"
 _MAY_BE_EMPTY = ("started_s", "latency_s", "age_s", "queue_bytes")
@@ -31,21 +32,23 @@ def read_results(folder: str | PathLike[str]) -> Results:
     for interval in _rows(folder / TIMELINE, Interval) if (folder / TIMELINE).exists() else ():
         timelines[interval.link].append(interval)
     inventory = {node.node: node for node in _rows(folder / "inventory.csv", Node)}
-    try:
-        steps = msgspec.convert(summary.get("steps"), list[Step])
-        links = msgspec.convert(summary.get("links"), dict[str, Link])
-        parts = {"folder": folder, "steps": {}, "links": {}, "inventory": inventory}
-        results = msgspec.convert(summary | parts, Results)
-    except msgspec.ValidationError as error:
-        raise BadInput(f"{folder / 'summary.json'} is damaged: {error}") from None
-    replace = msgspec.structs.replace
+    results = without_tables(summary, folder)
     return replace(
         results,
-        steps={s.name: replace(s, operations=tuple(operations[s.name])) for s in steps},
-        links={
-            name: replace(each, timeline=tuple(timelines[name])) for name, each in links.items()
-        },
+        steps={n: replace(s, operations=tuple(operations[n])) for n, s in results.steps.items()},
+        links={n: replace(k, timeline=tuple(timelines[n])) for n, k in results.links.items()},
+        inventory=inventory,
     )
+
+
+def without_tables(summary: dict[str, Any], folder: Path) -> Results:
+    """All that the content of `summary.json` gives."""
+    try:
+        steps = {step.name: step for step in msgspec.convert(summary.get("steps"), list[Step])}
+        parts = {"folder": folder, "steps": steps, "inventory": {}}
+        return msgspec.convert(summary | parts, Results)
+    except msgspec.ValidationError as error:
+        raise BadInput(f"{folder / 'summary.json'} is damaged: {error}") from None
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

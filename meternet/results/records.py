@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from meternet.network.messages import CommandOutput, LinkTotals
+from meternet.network.timeline import Timeline
+from meternet.results import stored
 from meternet.results.fidelity import LATENESS_LIMIT_S as LATENESS_LIMIT_S
 from meternet.results.fidelity import NODE_LATENESS_LIMIT_S as NODE_LATENESS_LIMIT_S
 from meternet.results.fidelity import STALL_LIMIT_S as STALL_LIMIT_S
@@ -150,6 +152,10 @@ class RunResult:
     cautions: tuple[str, ...] = ()
     unpowered: tuple[str, ...] = ()
     polls: PollTotals | None = None
+    name: str = ""
+    baseline: stored.Baseline | None = None
+    started_unix_s: float | None = None
+    timelines: Mapping[str, Mapping[str, Timeline]] = field(default_factory=dict)
 
     @property
     def access_points(self) -> dict[str, ApState]:

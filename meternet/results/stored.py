@@ -131,6 +131,13 @@ class AccessPoint(Struct, frozen=True):
     refused: int
 
 
+class Baseline(Struct, frozen=True):
+    """The run that this one was held against, and the tolerance in words."""
+
+    folder: str
+    tolerance: str
+
+
 class Fidelity(Struct, frozen=True):
     """Whether the machine kept up. The figures are None if the link engine gave none."""
 
@@ -167,6 +174,7 @@ class Results(Struct, frozen=True, kw_only=True):
     pushes: Pushes | None = None
     polls: Polls | None = None
     access_points: Mapping[str, AccessPoint] = {}
+    baseline: Baseline | None = None
     fidelity: Fidelity
 
     @property

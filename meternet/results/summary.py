@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from msgspec import to_builtins
+
 from meternet.network.messages import LinkTotals
 from meternet.results.events import in_words
 from meternet.results.fidelity import CpuWait, Fidelity
@@ -14,12 +16,14 @@ from meternet.results.stored import FORMAT as FORMAT
 def summarise(run: RunResult) -> dict[str, Any]:
     return {
         "format": FORMAT,
+        "name": run.name,
         "passed": run.passed,
         "interrupted": run.interrupted,
         "problems": run.problems,
         "unmet": run.unmet,
         "cautions": run.cautions,
         "seed": run.seed,
+        "started_unix_s": _rounded(run.started_unix_s),
         "startup_s": _rounded(run.startup_s),
         "duration_s": _rounded(run.duration_s),
         "steps": [_step(step) for step in run.steps],
@@ -30,6 +34,7 @@ def summarise(run: RunResult) -> dict[str, Any]:
         "pushes": run.pushes and asdict(run.pushes),
         "polls": run.polls and asdict(run.polls),
         "access_points": {name: asdict(state) for name, state in run.access_points.items()},
+        "baseline": run.baseline and to_builtins(run.baseline),
         "fidelity": _fidelity(run.fidelity),
     }
 

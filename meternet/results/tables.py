@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from meternet.results.cells import MAX_CELL_CHARACTERS as MAX_CELL_CHARACTERS
 from meternet.results.cells import cell as cell
-from meternet.results.records import NodeResult, StepResult
+from meternet.results.records import NodeResult, RunResult, StepResult
 from meternet.spec.network_plan import NetworkPlan
 from nodes.messages import Inventory, Polled, Push, Reading, Target
 
@@ -23,6 +23,16 @@ READINGS_HEADER = (
 )
 INVENTORY_HEADER = ("node", "kind", "address", "firmware_version", "image_sha256", "relay")
 PUSHES_HEADER = ("received_s", "meter", "ok", "kind", "sent", "values", "error")
+TIMELINE_HEADER = (
+    "link",
+    "direction",
+    "start_s",
+    "end_s",
+    "packets",
+    "bytes",
+    "dropped",
+    "queue_bytes",
+)
 HOPS_HEADER = ("link", "hub", "node", "hops")
 KEYS_HEADER = ("node", "address", "encryption_key", "authentication_key", "master_key", "password")
 
@@ -78,6 +88,20 @@ def hops_rows(network: NetworkPlan) -> Iterator[tuple[str, ...]]:
     for link in network.links.values():
         for pair in link.pairs if link.hop_counts else ():
             yield link.name, pair[link.hub], pair[1 - link.hub], str(link.hops(pair))
+
+
+def timeline_rows(run: RunResult, with_queues: bool) -> Iterator[tuple[str, ...]]:
+    for link, directions in run.timelines.items():
+        for direction, timeline in directions.items():
+            for index, each in enumerate(timeline.intervals):
+                times = (f"{n * timeline.width_s:.3f}" for n in (index, index + 1))
+                counts = (
+                    each.packets,
+                    each.bytes,
+                    each.dropped,
+                    each.queue_bytes if with_queues else "",
+                )
+                yield link, direction, *times, *map(str, counts)
 
 
 def keys_row(meter: Target) -> tuple[str, ...]:

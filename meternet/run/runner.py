@@ -8,7 +8,8 @@ from pathlib import Path
 from meternet.errors import MachineLacks
 from meternet.network.net import Network, News
 from meternet.network.sandbox import Death
-from meternet.results.expectations import unmet_by_run
+from meternet.results.baseline import Baseline
+from meternet.results.expectations import unmet_overall
 from meternet.results.folder import RunFolder
 from meternet.results.records import NodeResult, PollTotals, RunResult
 from meternet.run.events import EventLog
@@ -26,7 +27,15 @@ _DISPENSABLE = ("meter", "host")
 class Run:
     """`began_at` is the monotonic time at which the scenario's file was first read."""
 
-    def __init__(self, plan: Plan, out: Path | None, observer: Observer, began_at: float) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        out: Path | None,
+        observer: Observer,
+        began_at: float,
+        baseline: Baseline | None = None,
+    ) -> None:
+        self._baseline = baseline
         self.folder: RunFolder | None = None
         self.result: RunResult | None = None  # set even if the folder could not take it
         self._plan, self._out, self._observer, self._began_at = plan, out, observer, began_at
@@ -37,6 +46,7 @@ class Run:
         self._problems: list[str] = []
         self._interrupted = False
         self._startup_s: float | None = None
+        self._started_unix_s: float | None = None
         self._origin = began_at  # until the first step starts
         self._pushes = PushCount(plan.network)
         self._polls = PollTotals()
@@ -90,6 +100,7 @@ class Run:
         self._startup_s = time.monotonic() - self._began_at
         self._observer.network_started(len(network), self._startup_s)
         self._origin = network.origin
+        self._started_unix_s = time.time() - (time.monotonic() - network.origin)
         with self._watch.commands(network), self._events.following(network.origin):
             await self._steps.take_all(network, folder)
 
@@ -142,7 +153,10 @@ class Run:
             silent = [name for name in nodes if name not in inventories and name not in unpowered]
             silent += [] if totals else ["the link engine"]
             self._problems += [f"{name} did not answer at the end" for name in silent]
-        return RunResult(
+        result = RunResult(
+            name=self._plan.name,
+            started_unix_s=self._started_unix_s,
+            timelines=totals.timelines if totals else {},
             seed=self._plan.scenario.seed,
             startup_s=self._startup_s,
             duration_s=self._steps.duration_s,
@@ -159,7 +173,8 @@ class Run:
             pushes=self._pushes.totals(),
             polls=self._polls if self._plan.network.custody.polls else None,
             events=self._events.results,
-            unmet=tuple(unmet_by_run(self._plan.scenario.expect, fidelity)),
             cautions=self._plan.network.cautions,
             unpowered=tuple(name for name in nodes if name in unpowered),
         )
+        result = replace(result, unmet=tuple(unmet_overall(self._plan.scenario.expect, result)))
+        return self._baseline.judge(result) if self._baseline else result

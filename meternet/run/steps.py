@@ -70,7 +70,7 @@ class Steps:
             del self._under_way[step.number]
             result = tally.result(cut_short_by)
             if step.children and not cut_short_by:
-                result = replace(result, unmet=self._failed_inside(step))
+                result = replace(result, unmet=(*self._failed_inside(step), *result.unmet))
             self._results[step.number] = result.without_tables()
             self.duration_s = time.monotonic() - network.origin
             self._observer.step_finished(result)

@@ -74,11 +74,12 @@ class Tally:
             for target in self.step.targets
         )
         # A step that was cut short has measured only its quickest targets.
-        failures = [cut_short_by] if cut_short_by else unmet(self.step.spec.expect, operations)
+        expect, duration_s = self.step.spec.expect, now - self._started_at
+        failures = [cut_short_by] if cut_short_by else unmet(expect, operations, duration_s)
         return StepResult(
             name=self.step.name,
             action=self.step.spec.action,
-            duration_s=now - self._started_at,
+            duration_s=duration_s,
             operations=operations,
             unmet=tuple(failures),
             parent=self.step.parent,

@@ -1,6 +1,6 @@
 """From a file's name and its overrides to a plan that is ready to run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -97,16 +97,29 @@ def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
         _include(document, inner)
     scenario = validate(Scenario, document)
     network = plan_network(scenario.topology, document, ("topology",))
+    if unknown := list(_unknown_links(scenario, document)):
+        raise BadInput(*unknown)
     schedule = plan_events(scenario.events, network, document)
     of_netem = tuple(check_netem(network, schedule, document, ("topology",)))
     steps = plan_steps(scenario, network, document, schedule)
+    broadcasts = any(map(is_broadcast, every_step(steps)))
     network = _cautioned(
-        replace(network, broadcasts=any(map(is_broadcast, every_step(steps)))),
+        replace(network, broadcasts=broadcasts, capture=scenario.capture),
         *cautions.of_overrides(overrides, scenario.topology, network.links),
         *of_netem,
         *dict.fromkeys(caution for step in every_step(steps) for caution in step.cautions),
     )
     return Plan(path.stem, scenario, network, steps, schedule)
+
+
+def _unknown_links(scenario: Scenario, document: Document) -> Iterator[str]:
+    known, captured = scenario.topology.links, scenario.capture.links
+    named: list[tuple[KeyPath, str]] = [(("expect", "links", n), n) for n in scenario.expect.links]
+    named += [(("capture",), name) for name in (() if captured == "all" else captured)]
+    for path, name in named:
+        if name not in known:
+            message = f"{path[0]}: no link is called {name!r}; {suggest(name, known)}"
+            yield document.problem(path, message)
 
 
 def _cautioned(network: NetworkPlan, *more: str) -> NetworkPlan:

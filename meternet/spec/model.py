@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import (
@@ -11,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    WrapSerializer,
     model_validator,
 )
 from pydantic_core import ErrorDetails
@@ -96,6 +98,8 @@ Names = Annotated[
     Field(min_length=1),
     BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
 ]
+FROZEN = AfterValidator(MappingProxyType)
+THAWED = WrapSerializer(lambda mapping, serialize: serialize(dict(mapping)))
 
 M = TypeVar("M", bound=Model)
 

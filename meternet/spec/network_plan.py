@@ -9,6 +9,7 @@ from itertools import islice
 from meternet.errors import BadInput, suggest
 from meternet.spec import cautions, network_checks
 from meternet.spec.ap import Ap, Poll
+from meternet.spec.capture import Capture
 from meternet.spec.custody import Custody, plan_custody
 from meternet.spec.document import Document, KeyPath
 from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, Pair, join_channels, plan_link
@@ -65,6 +66,7 @@ class NetworkPlan:
     cautions: tuple[str, ...] = ()
     custody: Custody = field(default_factory=Custody)
     broadcasts: bool = False
+    capture: Capture = field(default_factory=Capture)
 
     def of_kind(self, kind: str) -> list[PlannedNode]:
         return [node for node in self.nodes.values() if node.spec.kind == kind]

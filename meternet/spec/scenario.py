@@ -1,15 +1,9 @@
 """The scenario file: a topology, and steps with what is expected of them."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from meternet.spec.actions import (
     Apdu,
@@ -22,10 +16,13 @@ from meternet.spec.actions import (
     SyncClock,
     Write,
 )
+from meternet.spec.capture import Capture
 from meternet.spec.events import MAX_EVENTS, Event
+from meternet.spec.expect import Expect as Expect
+from meternet.spec.expect import RunExpect as RunExpect
 from meternet.spec.model import FormatVersion, Model, Names, choice
 from meternet.spec.topology import MAX_NODES, Topology
-from meternet.spec.units import DURATION, UNLIMITED, Duration, Share, TimeLimit, describe
+from meternet.spec.units import DURATION, UNLIMITED, Duration, TimeLimit, describe
 
 METER_ACTIONS = (
     "read",
@@ -40,23 +37,6 @@ METER_ACTIONS = (
 AWAITING_ACTIONS = ("await_notices", "await_readings")
 ACTIONS = (*METER_ACTIONS, *AWAITING_ACTIONS, "wait", "exec", "parallel")
 MAX_STEPS = 1000
-
-
-class Expect(Model):
-    success: Share = 1.0
-    p50_s: Duration | None = Field(None, alias="p50")
-    p95_s: Duration | None = Field(None, alias="p95")
-    max_s: Duration | None = Field(None, alias="max")
-    value: str | None = None
-    exit_code: Annotated[int, Field(ge=0, le=255)] | None = None
-    stdout: str | None = None
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _not_null(cls, value: object) -> object:
-        if value is None:
-            raise ValueError('null would check nothing; leave the key out, or write "null" as text')
-        return value
 
 
 def _concurrency(text: object) -> int | Literal["all"]:
@@ -165,18 +145,11 @@ class Step(Model):
         return next(action for action in ACTIONS if getattr(self, action) is not None)
 
 
-class RunExpect(Model):
-    """What is expected of the run as a whole. With `any`, poor fidelity is only a warning."""
-
-    fidelity: Annotated[str, choice("ok", "any")] = "any"
-
-
 class Scenario(Model):
-    unsupported: ClassVar = frozenset({"capture"})
-
     version: FormatVersion = 1
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     topology: Topology
+    capture: Capture = Field({}, validate_default=True)
     expect: RunExpect = Field({}, validate_default=True)
     steps: Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS)]
     events: Annotated[tuple[Event, ...], Field(max_length=MAX_EVENTS)] = ()

@@ -20,7 +20,11 @@ HANDED_DOWN: Mapping[KeyPath, str] = {
     ("via",): "via",
     ("expires",): "expires_s",
     ("max_age",): "max_age_s",
-    **{("expect", info.alias or name): name for name, info in Expect.model_fields.items()},
+    **{
+        ("expect", info.alias or name): name
+        for name, info in Expect.model_fields.items()
+        if name != "duration_s"  # a parallel step has a duration of its own
+    },
 }
 
 

@@ -1,10 +1,9 @@
 """The topology file: nodes, and the links between them."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WrapSerializer
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from meternet.spec.ap import Ap as Ap
 from meternet.spec.link import AS_GIVEN, Profile
@@ -13,7 +12,7 @@ from meternet.spec.link import Link as Link
 from meternet.spec.link import Queue as Queue
 from meternet.spec.meter import KeyChoice
 from meternet.spec.meter import Meter as Meter
-from meternet.spec.model import FormatVersion, Model, choice
+from meternet.spec.model import FROZEN, THAWED, FormatVersion, Model, choice
 from meternet.spec.model import Name as Name
 from meternet.spec.node import MAX_NODES as MAX_NODES
 from meternet.spec.node import NodeModel
@@ -50,18 +49,14 @@ class Host(NodeModel):
 Node = Annotated[Hes | Ap | Meter | Host, Field(discriminator="kind")]
 
 
-_FROZEN = AfterValidator(MappingProxyType)
-_THAWED = WrapSerializer(lambda mapping, serialize: serialize(dict(mapping)))
-
-
 class Topology(Model):
     version: FormatVersion = 1
     ip: Annotated[Literal["v6", "v4"], choice("v6", "v4")] = "v6"
     shaper: Annotated[str, choice("engine", "netem")] = "engine"
     congestion_control: Annotated[str, Field(pattern=r"^[a-z0-9_]{1,15}$")] = "reno"
     keys: KeyChoice = "shared"
-    nodes: Annotated[Mapping[Name, Node], Field(min_length=1), _FROZEN, _THAWED]
-    profiles: Annotated[Mapping[Name, Annotated[Profile, AS_GIVEN]], _FROZEN, _THAWED] = Field(
+    nodes: Annotated[Mapping[Name, Node], Field(min_length=1), FROZEN, THAWED]
+    profiles: Annotated[Mapping[Name, Annotated[Profile, AS_GIVEN]], FROZEN, THAWED] = Field(
         {}, validate_default=True
     )
-    links: Annotated[Mapping[Name, Link], _FROZEN, _THAWED] = Field({}, validate_default=True)
+    links: Annotated[Mapping[Name, Link], FROZEN, THAWED] = Field({}, validate_default=True)

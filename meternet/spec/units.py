@@ -119,6 +119,7 @@ SHARE = _Share(
     least="0%",
     most="100%",
 )
+GROWTH = replace(SHARE, example="20%", most="100000%")
 RATE = Dimension(
     noun="a rate",
     example="150kbit",
@@ -142,6 +143,14 @@ SIZE = _Size(
     written=("B", "KiB", "MiB"),
     least="0B",
     most="16MiB",
+)
+VOLUME = replace(
+    SIZE,
+    example="2MB",
+    offered="B, kB, KiB, MB, MiB, GB or GiB",
+    units={**SIZE.units, "GB": 10**9, "GiB": 2**30},
+    written=("B", "kB", "KiB", "MB", "MiB", "GB", "GiB"),
+    most="1000GB",
 )
 
 
@@ -186,5 +195,6 @@ Offset = Annotated[float, PlainValidator(OFFSET.parse), PlainSerializer(OFFSET.f
 Drift = Annotated[float, PlainValidator(DRIFT.parse), PlainSerializer(DRIFT.format)]
 Share = Annotated[float, PlainValidator(SHARE.parse), PlainSerializer(SHARE.format)]
 Size = Annotated[int, PlainValidator(SIZE.parse), PlainSerializer(SIZE.format)]
+Volume = Annotated[int, PlainValidator(VOLUME.parse), PlainSerializer(VOLUME.format)]
 TimeLimit = Annotated[float, _limit(DURATION), _limit_text(DURATION)]
 RateLimit = Annotated[float, _limit(RATE), _limit_text(RATE)]

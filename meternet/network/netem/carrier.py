@@ -234,8 +234,9 @@ class NetemCarrier(Carrier):
             change(at)
 
     def _offered(self, port: _Port, packet: bytes, now: float) -> None:
-        rows = steer(packet, port.doorway.node, port.outgoing, self._setup)
-        self._tracker.offered(self.ledgers[port.link], [row.lane for row in rows], packet, now)
+        sender = port.doorway.node
+        lanes = [row.lane for row in steer(packet, sender, port.outgoing, self._setup)]
+        self._tracker.offered(self.ledgers[port.link], lanes, packet, now, sender)
 
 
 def _dropped_between_qdiscs() -> int:

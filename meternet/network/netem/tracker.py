@@ -127,8 +127,10 @@ class Tracker:
         self._order = itertools.count()
         self._queueing: set[Lane] = set()
 
-    def offered(self, ledger: Ledger, lanes: Sequence[Lane], packet: bytes, now: float) -> None:
-        offer = _Offer(ledger, ledger.offer(packet, now), len(lanes))
+    def offered(
+        self, ledger: Ledger, lanes: Sequence[Lane], packet: bytes, now: float, sender: str = ""
+    ) -> None:
+        offer = _Offer(ledger, ledger.offer(packet, now, sender), len(lanes))
         if not lanes:
             ledger.settle_lost(offer.entry, [Drop.NO_RECEIVER])
         for lane in lanes:

@@ -1,0 +1,136 @@
+"""Scenario files as pytest tests, and a fixture that runs one.
+
+pytest imports this in every project that has meternet installed, so the rest is imported late.
+"""
+
+import glob
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+from meternet.errors import MeternetError
+
+if TYPE_CHECKING:
+    from meternet.api import Location, Results
+
+_SETTING = "meternet_scenarios"
+_FILES = pytest.StashKey[list[Path]]()
+
+
+class FidelityWarning(RuntimeWarning):
+    """The machine did not keep up with a run."""
+
+
+@dataclass(frozen=True)
+class ScenarioRunner:
+    """What `run_scenario` gives. Paths start at `root`, and each run gets a folder in `out`."""
+
+    root: Path
+    out: Path
+
+    def __call__(
+        self,
+        scenario: "Location",
+        overrides: Mapping[str, object] | None = None,
+        *,
+        seed: int | None = None,
+        baseline: "Location | Results | None" = None,
+        tolerance: str | Sequence[str] = (),
+    ) -> "Results":
+        from meternet.api import Results, Scenario
+        from meternet.results.naming import new_folder
+
+        __tracebackhide__ = True
+        file = self.root / scenario
+        is_shipped = str(scenario).isidentifier() and not file.is_file()
+        runnable = Scenario(str(scenario if is_shipped else file)).override(overrides or {})
+        if baseline is not None and not isinstance(baseline, Results):
+            baseline = self.root / baseline
+        try:
+            out = new_folder(file.stem, self.out)
+            results = runnable.run(
+                out, seed=seed, baseline=baseline, tolerance=tolerance, progress=True
+            )
+        except (MeternetError, OSError) as error:
+            raise error.with_traceback(None) from None  # the message says all
+        for cause in results.fidelity.warnings:
+            warnings.warn(FidelityWarning(f"{results.name}: {cause}"), stacklevel=2)
+        return results
+
+
+@pytest.fixture(scope="session")
+def run_scenario(
+    pytestconfig: pytest.Config, tmp_path_factory: pytest.TempPathFactory
+) -> ScenarioRunner:
+    """Runs a scenario with overrides, and returns its `meternet.Results`, passed or not."""
+    out = pytestconfig.getoption("meternet_out")
+    folder = pytestconfig.invocation_params.dir / out if out else tmp_path_factory.mktemp("runs")
+    return ScenarioRunner(_root(pytestconfig), folder)
+
+
+class ScenarioFile(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        def test(run_scenario: ScenarioRunner) -> None:
+            try:
+                results = run_scenario(self.path)
+            except MeternetError as error:
+                raise pytest.fail.Exception(str(error), pytrace=False) from None
+            if not results.passed:
+                report = f"Report: {results.folder / 'report.html'}"
+                pytest.fail("\n".join((*results.failures, report)), pytrace=False)
+
+        item = ScenarioTest.from_parent(self, name=self.path.stem, callobj=test)
+        item.add_marker("meternet")
+        yield item
+
+
+class ScenarioTest(pytest.Function):
+    """A function, so that the project's own automatic fixtures apply to it."""
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, f"scenario {self.name}"
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addini(_SETTING, "Scenario files to run as tests; patterns allowed.", type="args")
+    parser.getgroup("meternet").addoption(
+        "--meternet-out", metavar="DIR", help="Keep the folders of scenario runs in here."
+    )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", f"meternet: a scenario file that {_SETTING} names")
+    config.stash[_FILES] = files = list(dict.fromkeys(_named_files(config)))
+    if config.args_source == pytest.Config.ArgsSource.TESTPATHS:
+        # pytest would look only under `testpaths`.
+        covered = [(config.rootpath / path).absolute() for path in config.args]
+        config.args += [str(f) for f in files if not any(map(f.is_relative_to, covered))]
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.File | None:
+    if file_path not in parent.config.stash[_FILES]:
+        return None
+    return ScenarioFile.from_parent(parent, path=file_path)
+
+
+def _root(config: pytest.Config) -> Path:
+    return config.inipath.parent if config.inipath else config.rootpath
+
+
+def _named_files(config: pytest.Config) -> Iterator[Path]:
+    root = _root(config)
+    for pattern in config.getini(_SETTING):
+        # Path.glob takes no absolute pattern.
+        names = sorted(glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
+        paths = (Path(os.path.normpath(root / name)) for name in names)
+        if not (files := [path for path in paths if path.is_file()]):
+            raise pytest.UsageError(
+                f"{_SETTING}: {pattern!r} matches no file in {root}; "
+                "give files or patterns, such as scenarios/*.yaml"
+            )
+        yield from files

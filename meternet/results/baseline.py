@@ -1,0 +1,129 @@
+"""Holds a run's figures against those of an earlier run."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+from meternet.errors import BadInput, suggest
+from meternet.results import figures, stored
+from meternet.results.reading import read_results, without_tables
+from meternet.results.records import RunResult
+from meternet.results.stored import Results
+from meternet.results.summary import summarise
+from meternet.spec.load import Plan
+from meternet.spec.step_plan import every_step
+from meternet.spec.units import DURATION, GROWTH
+
+# `dropped` is the link's doing and not the traffic's, and is too small a count to be steady.
+_GROWING = ("duration", "p50", "p95", "max", "packets", "bytes", "airtime")
+_DEFAULT_SHARES = {"success": 0.0} | dict.fromkeys(_GROWING, 0.2)
+_DEFAULT_SLACK_S = 0.05
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How much worse each figure may be, as a share of the baseline's; `success` in points.
+
+    A time that is at most `slack_s` longer is never worse.
+    """
+
+    shares: Mapping[str, float]
+    slack_s: float
+
+    @classmethod
+    def parse(cls, texts: Iterable[str] = ()) -> "Tolerance":
+        """Each is `20%`, `500ms` or `FIGURE=20%`. One for a figure wins over one for all."""
+        general, own, slack_s = dict(_DEFAULT_SHARES), {}, _DEFAULT_SLACK_S
+        for text in texts:
+            figure, _, amount = (part.strip() for part in text.rpartition("="))
+            try:
+                if figure and figure not in general:
+                    raise ValueError(f"no figure is called {figure!r}; {suggest(figure, general)}")
+                if figure:
+                    own[figure] = GROWTH.parse(amount)
+                elif amount[-1:].isalpha():
+                    slack_s = DURATION.parse(amount)
+                else:
+                    general |= dict.fromkeys(_GROWING, GROWTH.parse(amount))
+            except ValueError as error:
+                raise BadInput(f"--tolerance {text}: {error}") from None
+        return cls(general | own, slack_s)
+
+    def allows(self, figure: str, before: float, after: float) -> bool:
+        # Exact, so that a figure at its very limit passes.
+        share, old, new = (
+            Fraction(value).limit_denominator(10**7)
+            for value in (self.shares[figure], before, after)
+        )
+        if figure == "success":
+            return old - new <= share
+        slack = Fraction(str(self.slack_s)) if figure in figures.TIMES else 0
+        return new - old <= max(old * share, slack)
+
+    def __str__(self) -> str:
+        by_share: dict[float, list[str]] = {}
+        for figure in _GROWING:
+            by_share.setdefault(self.shares[figure], []).append(figure)
+        parts = [f"{', '.join(names)} +{GROWTH.format(share)}" for share, names in by_share.items()]
+        success = f"success -{self.shares['success'] * 100:g} points"
+        return "; ".join([*parts, f"any time +{DURATION.format(self.slack_s)}", success])
+
+
+@dataclass(frozen=True)
+class Baseline:
+    results: Results
+    tolerance: Tolerance
+
+    @classmethod
+    def open(cls, folder: Path, tolerance: Tolerance, plan: Plan) -> "Baseline":
+        """Refuses a run that says nothing about this plan."""
+        results = read_results(folder)
+        if results.interrupted or results.problems or results.steps_not_run:
+            raise BadInput(f"--baseline {folder} did not run to a sound end: {results.failures[0]}")
+        if not any(step.name in results.steps for step in every_step(plan.steps)):
+            raise BadInput(
+                f"--baseline {folder} has none of this scenario's steps, which are matched by "
+                f"name; it has {', '.join(results.steps)}"
+            )
+        return cls(results, tolerance)
+
+    def cautions(self, plan: Plan) -> Iterator[str]:
+        steps = [step.name for step in every_step(plan.steps)]
+        for kind, ours, theirs in (
+            ("steps", steps, self.results.steps),
+            ("links", plan.network.links, self.results.links),
+        ):
+            if alone := [n for n in (*ours, *theirs) if (n in ours) != (n in theirs)]:
+                yield f"only one of run and baseline has these {kind}: {', '.join(alone)}"
+        if not self.results.fidelity.ok:
+            yield "the machine did not keep up with the baseline, so its figures may be distorted"
+
+    def judge(self, run: RunResult) -> RunResult:
+        """With each figure that is too much worse as an unmet expectation."""
+        # A run that was cut short has failed already, and its figures are of a part.
+        whole = not (run.interrupted or run.steps_not_run)
+        worse = self.unmet(without_tables(summarise(run), Path())) if whole else ()
+        told = stored.Baseline(str(self.results.folder), str(self.tolerance))
+        return replace(run, unmet=(*run.unmet, *worse), baseline=told)
+
+    def unmet(self, run: Results) -> Iterator[str]:
+        """Each figure of the run that is worse than the tolerance allows."""
+        before = self.results
+        for name, step in run.steps.items():
+            if old_step := before.steps.get(name):
+                yield from self._worse(name, figures.of_step(old_step), figures.of_step(step))
+        for name, link in run.links.items():
+            if old_link := before.links.get(name):
+                label = f"link {name}"
+                yield from self._worse(label, figures.of_link(old_link), figures.of_link(link))
+
+    def _worse(self, part: str, before: figures.Figures, after: figures.Figures) -> Iterator[str]:
+        for figure, share in self.tolerance.shares.items():
+            old, new = before.get(figure), after.get(figure)
+            if old is None or new is None or self.tolerance.allows(figure, old, new):
+                continue
+            allowed = f"{share * 100:g} points" if figure == "success" else GROWTH.format(share)
+            by = ", ".join(filter(None, (figures.change(figure, old, new), f"tolerance {allowed}")))
+            was, now = (figures.shown(figure, value) for value in (old, new))
+            yield f"{part}: {figure}: the baseline has {was}, measured {now} ({by})"
