@@ -8,8 +8,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from meternet.report.figures import MORE, shortened, shortened_inside
 from meternet.report.topology import Group, Topology, Wire
+from meternet.report.wording import MORE, shortened, shortened_inside
 
 MAX_BOXES = 100
 _LINE_PX = 16

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from meternet.report.figures import seconds
 from meternet.report.plot import INK, Part, label
+from meternet.report.wording import seconds
 from meternet.results.stored import Event, Results
 
 MAX_MARKED_EVENTS = 50

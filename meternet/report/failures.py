@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from meternet.report.figures import MORE, shortened
+from meternet.report.wording import MORE, shortened
 from meternet.results.stored import Operation, Results
 
 MAX_ERROR_CHARACTERS = 500

@@ -12,7 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from meternet.errors import MachineLacks
-from meternet.report import figures
+from meternet.report import wording
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _CONTROL_PICTURES = {code: 0x2400 + code for code in range(32) if chr(code) not in "\t\n\r"}
@@ -71,12 +71,12 @@ def _environment() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {
-        "number": figures.count,
-        "plural": figures.plural,
-        "seconds": figures.seconds,
-        "size": figures.size,
-        "share": figures.share,
-        "shortened": figures.shortened,
-        "excerpt": figures.excerpt,
+        "number": wording.count,
+        "plural": wording.plural,
+        "seconds": wording.seconds,
+        "size": wording.size,
+        "share": wording.share,
+        "shortened": wording.shortened,
+        "excerpt": wording.excerpt,
     }
     return environment

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from meternet.report.figures import shortened_inside
+from meternet.report.wording import shortened_inside
 
 Part = dict[str, Any]
 """A trace, an axis, a shape or another piece of a figure, in plotly's schema."""

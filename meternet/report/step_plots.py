@@ -43,7 +43,7 @@ def latency_plot(step: Step) -> Plot | None:
         "width": width_us / 1e6,
         "customdata": [[n * width_us / 1e6, (n + 1) * width_us / 1e6] for n in bins],
         "hovertemplate": "%{y:,} from %{customdata[0]} s to %{customdata[1]} s<extra></extra>",
-        "marker": {"color": BLUE, "line": {"color": "white", "width": 1}},
+        "marker": {"color": BLUE, "opacity": 0.7, "line": {"color": "white", "width": 1}},
     }
     span_s = [max(min(bins) - 1, 0) * width_us / 1e6, (max(bins) + 2) * width_us / 1e6]
     layout = {

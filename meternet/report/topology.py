@@ -14,7 +14,6 @@ import msgspec
 from meternet.errors import BadInput
 from meternet.spec import document
 
-_OF_A_NODE = ("mode", "protocol", "transport", "security")
 _UNREMARKABLE = {
     "rate": "unlimited",
     "delay": "0ms",
@@ -44,7 +43,8 @@ class Group(msgspec.Struct, frozen=True):
 
     @property
     def settings(self) -> tuple[str, ...]:
-        return tuple(filter(None, (getattr(self, key) for key in _OF_A_NODE)))
+        security = "no security" if self.security == "none" else self.security
+        return tuple(filter(None, (self.mode, self.protocol, self.transport, security)))
 
 
 @dataclass(frozen=True)

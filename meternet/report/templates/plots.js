@@ -9,6 +9,7 @@
     linecolor: rule,
     zerolinecolor: rule,
     automargin: true,
+    ticklabelstandoff: 4,
     exponentformat: "none",
     separatethousands: true,
     title: { standoff: 8, font: { size: 12 } },
