@@ -11,7 +11,7 @@ _LEGEND_PX, _BAR_PX = 12, 18
 
 def latencies_plot(comparison: Comparison, name: str) -> Plot | None:
     """Shares are of all the step's targets, so that a run gains nothing by its failures."""
-    data = []
+    data: list[Part] = []
     for number, run in enumerate(comparison.runs):
         if (step := run.steps.get(name)) and (points := ranked(latencies_s(step))):
             data.append(
@@ -24,13 +24,14 @@ def latencies_plot(comparison: Comparison, name: str) -> Plot | None:
                     "hovertemplate": "%{fullData.name}<br>%{y:.5~g}% within %{x} s<extra></extra>",
                 }
             )
+    if not data:
+        return None
     layout = {
-        "xaxis": axis("Latency (s)", rangemode="tozero"),
+        "xaxis": axis("Latency (s)", range=[0, max(line["x"][-1] for line in data) * 1.03]),
         "yaxis": axis("Targets succeeded (%)", range=[0, 104]),
         "showlegend": True,
     }
-    height_px = 240 + _LEGEND_PX * len(data)
-    return Plot(f"Latencies of {name}", height_px, data, layout) if data else None
+    return Plot(f"Latencies of {name}", 240 + _LEGEND_PX * len(data), data, layout)
 
 
 def bytes_plot(comparison: Comparison) -> Plot | None:

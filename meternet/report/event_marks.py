@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from meternet.report.plot import INK, Part, label
+from meternet.report.plot import INK, Part, label, upright_line
 from meternet.report.wording import seconds
 from meternet.results.stored import Event, Results
 
@@ -13,23 +13,22 @@ _IN_A_FLAG = 8
 
 
 def event_marks(run: Results, end_s: float, link: str | None = None) -> Part:
-    """For a layout. With `link`, events that name another link are left out."""
+    """For a layout. With `link`, an event that names another link has a line but no band."""
     reached = [(number, event) for number, event in enumerate(run.events, 1) if event.reached]
     flags: defaultdict[int, list[tuple[int, Event]]] = defaultdict(list)
     shapes = []
     for number, event in sorted(reached, key=lambda each: each[1].at_s)[:MAX_MARKED_EVENTS]:
+        flags[int(event.at_s / end_s * _PLACES)].append((number, event))
+        shapes.append(upright_line(event.at_s))
         if link is None or event.link in (None, link):
-            flags[int(event.at_s / end_s * _PLACES)].append((number, event))
-            shapes += _band(event, end_s)
+            shapes.append(_band(event, end_s))
     return {"shapes": shapes, "annotations": [_flag(events) for events in flags.values()]}
 
 
-def _band(event: Event, end_s: float) -> list[Part]:
+def _band(event: Event, end_s: float) -> Part:
     until_s = end_s if event.ends_s is None else min(event.ends_s, end_s)
-    upright = {"yref": "paper", "y0": 0, "y1": 1, "x0": event.at_s, "layer": "below"}
-    band = {"type": "rect", "x1": until_s, "fillcolor": INK, "opacity": 0.07, "line": {"width": 0}}
-    edge = {"type": "line", "x1": event.at_s, "line": {"color": INK, "width": 1, "dash": "dot"}}
-    return [upright | band, upright | edge]
+    shade = {"fillcolor": INK, "opacity": 0.07, "line": {"width": 0}, "layer": "below"}
+    return upright_line(event.at_s) | shade | {"type": "rect", "x1": until_s}
 
 
 def _flag(events: list[tuple[int, Event]]) -> Part:

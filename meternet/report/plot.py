@@ -53,6 +53,12 @@ def count_axis(title: str, most: float, **more: object) -> Part:
     return axis(title, range=[0, max(most, 1) * 1.08], tickformat=",d", **ticks, **more)
 
 
+def upright_line(x: float | None) -> Part:
+    """A shape of the plot's whole height."""
+    dotted = {"color": INK, "width": 1, "dash": "dot"}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": dotted}
+
+
 def colour(number: int) -> str:
     return SERIES[number % len(SERIES)]
 

@@ -7,7 +7,7 @@ from meternet.report import diagram, verdict
 from meternet.report.event_marks import MAX_MARKED_EVENTS
 from meternet.report.failures import MAX_ERROR_CHARACTERS, causes, in_runs
 from meternet.report.page import write_page
-from meternet.report.step_plots import finished_plot, latency_plot
+from meternet.report.step_plots import UNTIMED, finished_plot, latency_plot
 from meternet.report.topology import read_topology
 from meternet.report.traffic import traffic
 from meternet.results.reading import read_results
@@ -43,6 +43,7 @@ def write_report(folder: Path) -> Path:
         steps=steps,
         depths=_depths(run),
         finished=finished,
+        untimed=[step.name for step in steps if step.action == UNTIMED],
         latencies=latencies,
         links=links,
         causes=causes(run),

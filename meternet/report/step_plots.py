@@ -8,7 +8,6 @@ from itertools import count
 from meternet.report.event_marks import event_marks
 from meternet.report.plot import (
     BLUE,
-    INK,
     TIME_AXIS,
     VERMILION,
     Part,
@@ -18,10 +17,13 @@ from meternet.report.plot import (
     label,
     ranked,
     stairs,
+    upright_line,
 )
 from meternet.results.stored import Operation, Results, Step
 
 MAX_STEP_LINES = 12
+UNTIMED = "await_readings"
+"""Its times are those of a meter's slowest poll, which need not be its last."""
 _MAX_BINS = 40
 
 
@@ -56,7 +58,7 @@ def latency_plot(step: Step) -> Plot | None:
 
 def finished_plot(run: Results) -> Plot | None:
     """A rising line of successes for each step, or one for all if they are too many."""
-    steps = [step for step in run.steps.values() if any(_ends_s(step.operations))]
+    steps = [s for s in run.steps.values() if s.action != UNTIMED and any(_ends_s(s.operations))]
     if not steps:
         return None
     operations = [operation for step in steps for operation in step.operations]
@@ -121,10 +123,9 @@ def _bin_width_us(times_us: Sequence[int]) -> int:
 def _percentile_marks(step: Step) -> Part:
     """Their names point away from each other, so that they never overlap."""
     marks = (("p50", step.latency_s.p50, "right"), ("p95", step.latency_s.p95, "left"))
-    line = {"type": "line", "y0": 0, "y1": 1, "line": {"color": INK, "width": 1, "dash": "dot"}}
     name = {"y": 1, "yanchor": "bottom", "showarrow": False}
     return {
-        "shapes": [line | {"x0": x, "x1": x, "yref": "paper"} for _, x, _ in marks],
+        "shapes": [upright_line(x) for _, x, _ in marks],
         "annotations": [
             name | {"text": text, "x": x, "xanchor": side, "yref": "paper"}
             for text, x, side in marks

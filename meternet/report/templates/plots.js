@@ -17,7 +17,7 @@
   const template = {
     layout: {
       font: { family: css.fontFamily, size: 11, color: muted },
-      margin: { l: 52, r: 12, t: 24, b: 42 },
+      margin: { l: 52, r: 12, t: 28, b: 42 },
       xaxis: axis,
       yaxis: axis,
       legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top" },
