@@ -148,6 +148,58 @@ class Form(NamedTuple):
         )
 
 
+class Ciphered(NamedTuple):
+    """A ciphered APDU as an onlooker sees it. Only the general forms have a `system_title`."""
+
+    tag: int
+    system_title: bytes
+    security_control: int
+    invocation_counter: int
+    sealed: bytes
+
+    @classmethod
+    def decode(cls, apdu: bytes) -> "Ciphered":
+        if not is_ciphered(apdu):
+            raise DecipheringError("a clear message came on a ciphered association")
+        reader = Reader(apdu)
+        title = reader.counted() if reader.byte() in _GENERAL_TAGS else b""
+        content = reader.counted()
+        reader.finish()
+        if len(content) <= _HEADER_SIZE:
+            raise DecipheringError("the ciphered message is empty")
+        counter = int.from_bytes(content[1:_HEADER_SIZE])
+        return cls(apdu[0], title, content[0], counter, content[_HEADER_SIZE:])
+
+    def encode(self) -> bytes:
+        title = with_length(self.system_title) if self.tag in _GENERAL_TAGS else b""
+        header = bytes((self.security_control,)) + self.invocation_counter.to_bytes(4)
+        return bytes((self.tag,)) + title + with_length(header + self.sealed)
+
+    @property
+    def is_broadcast(self) -> bool:
+        return bool(self.security_control & _BROADCAST_KEY_SET)
+
+    @property
+    def is_authenticated(self) -> bool:
+        return bool(self.security_control & _AUTHENTICATED)
+
+    @property
+    def plain_size(self) -> int:
+        return max(0, len(self.sealed) - _TAG_SIZE * self.is_authenticated)
+
+    def open(self, keys: Keys, system_title: bytes, dedicated_key: bytes | None = None) -> bytes:
+        """The APDU inside. This takes replays and any protection, so a peer needs `unprotect`."""
+        tag, _, control, counter, sealed = self
+        broadcast = bool(control & _BROADCAST_KEY_SET)
+        header = _protection(control, broadcast), broadcast, counter.to_bytes(4)
+        return _open(tag, *header, sealed, keys, system_title, dedicated_key)
+
+
+def inner_tag(tag: int) -> int | None:
+    """The tag of the APDU inside a ciphered one. The general forms do not tell."""
+    return _CIPHERED[tag][0]
+
+
 def new_challenge() -> bytes:
     return secrets.token_bytes(16)
 
@@ -225,23 +277,9 @@ def unprotect(
         raise DecipheringError("the system title is not the association's")
     if demand is not None and protection is not demand and protection is not _BOTH:
         raise DecipheringError(f"the message is not {_in_words(demand)} with suite 0")
-    inner, dedicated = _CIPHERED[apdu[0]]
-    key = dedicated_key if dedicated else keys.encryption
-    if key is None:
-        raise DecipheringError("the message needs a dedicated key, and none was agreed")
-    if len(system_title) != SYSTEM_TITLE_SIZE:
-        raise DecipheringError(f"the sender has no system title of {SYSTEM_TITLE_SIZE} bytes")
-    gcm, nonce = _gcm(bytes(key)), system_title + counter
-    plain = sealed if protection is _ENCRYPTED else sealed[:-_TAG_SIZE]
-    # AESGCM checks only full tags, and a `Cipher` for each message costs several times as much. But
-    # GCM's encryption is its own inverse, so we apply it, seal the result and compare.
-    if protection is not _AUTHENTICATED:
-        plain = gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
-    expected = _seal(gcm, nonce, protection, keys.authentication, plain, broadcast)
-    if not plain or not hmac.compare_digest(sealed, expected):
-        raise DecipheringError("the message was altered, or made with other keys")
-    if inner is not None and plain[0] != inner:
-        raise DecipheringError("the ciphered message is not of the service that its tag names")
+    plain = _open(
+        apdu[0], protection, broadcast, counter, sealed, keys, system_title, dedicated_key
+    )
     # Only now, or a forged message could push the counter up and lock the real peer out.
     guard.accept(int.from_bytes(counter))
     return plain
@@ -274,21 +312,48 @@ def unwrap_key(master_key: bytes, wrapped: bytes) -> bytes:
         raise DecipheringError("the key was altered, or wrapped with another master key") from None
 
 
+def _open(
+    tag: int,
+    protection: Protection,
+    broadcast: bool,
+    counter: bytes,
+    sealed: bytes,
+    keys: Keys,
+    system_title: bytes,
+    dedicated_key: bytes | None,
+) -> bytes:
+    inner, dedicated = _CIPHERED[tag]
+    key = dedicated_key if dedicated else keys.encryption
+    if key is None:
+        raise DecipheringError("the message needs a dedicated key, and none was agreed")
+    if len(system_title) != SYSTEM_TITLE_SIZE:
+        raise DecipheringError(f"the sender has no system title of {SYSTEM_TITLE_SIZE} bytes")
+    gcm, nonce = _gcm(bytes(key)), system_title + counter
+    plain = sealed if protection is _ENCRYPTED else sealed[:-_TAG_SIZE]
+    # AESGCM checks only full tags, and a `Cipher` for each message costs several times as much. But
+    # GCM's encryption is its own inverse, so we apply it, seal the result and compare.
+    if protection is not _AUTHENTICATED:
+        plain = gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
+    expected = _seal(gcm, nonce, protection, keys.authentication, plain, broadcast)
+    if not plain or not hmac.compare_digest(sealed, expected):
+        raise DecipheringError("the message was altered, or made with other keys")
+    if inner is not None and plain[0] != inner:
+        raise DecipheringError("the ciphered message is not of the service that its tag names")
+    return plain
+
+
 def _parse(apdu: bytes, broadcast: bool = False) -> tuple[bytes, Protection, bytes, bytes]:
     """A ciphered APDU's system title, protection, counter and the rest."""
-    if not is_ciphered(apdu):
-        raise DecipheringError("a clear message came on a ciphered association")
-    reader = Reader(apdu)
-    title = reader.counted() if reader.byte() in _GENERAL_TAGS else b""
-    content = reader.counted()
-    reader.finish()
-    if len(content) <= _HEADER_SIZE:
-        raise DecipheringError("the ciphered message is empty")
-    protection = _PROTECTIONS.get((content[0], broadcast))
+    _, title, control, counter, sealed = Ciphered.decode(apdu)
+    return title, _protection(control, broadcast), counter.to_bytes(4), sealed
+
+
+def _protection(control: int, broadcast: bool) -> Protection:
+    protection = _PROTECTIONS.get((control, broadcast))
     if protection is None:
         key_set = "broadcast" if broadcast else "unicast"
-        raise DecipheringError(f"security control {content[0]:#04x} is not {key_set} with suite 0")
-    return title, protection, content[1:_HEADER_SIZE], content[_HEADER_SIZE:]
+        raise DecipheringError(f"security control {control:#04x} is not {key_set} with suite 0")
+    return protection
 
 
 def _in_words(protection: Protection) -> str:

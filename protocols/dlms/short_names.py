@@ -19,6 +19,9 @@ _RESERVED = {
 }
 _RESERVED_SPAN = 0x100
 
+RESERVED_OBJECTS = {base_name: instance for instance, base_name in _RESERVED.items()}
+"""The class id and logical name at each base name that is the same in every meter."""
+
 
 def short_name(base_name: int, interface: InterfaceClass, member: Attribute | Method) -> int:
     first = _first_method_offset(interface) if isinstance(member, Method) else 0

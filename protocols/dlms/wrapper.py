@@ -8,6 +8,8 @@ from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
 _HEADER = struct.Struct(">HHHH")
 _VERSION = 1
 
+HEADER_SIZE = _HEADER.size
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -28,7 +30,7 @@ class Frame:
         """A datagram holds exactly one frame."""
         if len(datagram) < _HEADER.size:
             raise RemoteProtocolError(f"not a DLMS wrapper: it has only {len(datagram)} bytes")
-        source, destination, length = _read_header(datagram)
+        source, destination, length = read_header(datagram)
         apdu = datagram[_HEADER.size :]
         if len(apdu) != length:
             raise RemoteProtocolError(f"a wrapper announces {length} bytes and holds {len(apdu)}")
@@ -48,7 +50,7 @@ class Deframer:
         """`None` until a frame is whole. After an error, the stream cannot be trusted again."""
         if len(self._buffer) < _HEADER.size:
             return None
-        source, destination, length = _read_header(self._buffer)
+        source, destination, length = read_header(self._buffer)
         end = _HEADER.size + length
         if len(self._buffer) < end:
             return None
@@ -57,7 +59,8 @@ class Deframer:
         return frame
 
 
-def _read_header(octets: bytes | bytearray) -> tuple[int, int, int]:
+def read_header(octets: bytes | bytearray) -> tuple[int, int, int]:
+    """The source, the destination and the APDU's length. `octets` has at least `HEADER_SIZE`."""
     version, source, destination, length = _HEADER.unpack_from(octets)
     if version != _VERSION:
         raise RemoteProtocolError(f"not a DLMS wrapper: its version is {version:#06x}")

@@ -47,6 +47,11 @@ class Deframer:
         """Whether a frame has begun to arrive."""
         return len(self._buffer) > 1
 
+    @property
+    def waiting(self) -> int:
+        """How many bytes of that frame have come, without its flag."""
+        return max(0, len(self._buffer) - 1)
+
     def feed(self, octets: bytes, now: float) -> None:
         if now - self._fed_at >= INTER_OCTET_TIME_OUT_S and octets.startswith(b"\x7e"):
             self._after_pause = len(self._buffer)

@@ -1,0 +1,1 @@
+"""The backhaul protocol as an onlooker sees it."""

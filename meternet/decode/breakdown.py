@@ -1,0 +1,39 @@
+"""What a capture's bytes were spent on. It imports no scapy, since every run ends with it."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from meternet.decode.capture_file import open_capture
+from meternet.decode.reading import Context
+from meternet.decode.run_folder import RunFolder
+from meternet.decode.tally import OTHER
+from meternet.decode.traffic import Traffic
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """`bytes` counts whole IP packets, also where the capture kept only their start.
+
+    `parts` always has the same labels in the same order, and sums to `bytes`. `retransmissions`
+    counts TCP segments, DLMS datagrams and HDLC frames. `notes` say what could not be read.
+    """
+
+    packets: int
+    bytes: int
+    parts: Mapping[str, int]
+    retransmissions: int
+    notes: tuple[str, ...]
+
+
+def breakdown(capture: Path) -> Breakdown:
+    """With the keys of the run around it, and the test keys. Raises BadInput for no capture."""
+    with open_capture(capture) as file:
+        context = Context(RunFolder.around(capture).keyring())
+        traffic = Traffic(file, context)
+        deque(traffic.read(), maxlen=0)
+    tally = context.tally
+    parts = tally.parts | {OTHER: tally.bytes - sum(tally.parts.values())}
+    notes = tuple(traffic.notes())
+    return Breakdown(tally.packets, tally.bytes, parts, tally.retransmissions, notes)

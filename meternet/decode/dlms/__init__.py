@@ -1,0 +1,1 @@
+"""DLMS/COSEM as an onlooker sees it."""

@@ -1,0 +1,36 @@
+"""What a capture is decoded into."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+REPEATED, UNDECIPHERED, UNREADABLE, INCOMPLETE = (
+    "repeated",
+    "undeciphered",
+    "unreadable",
+    "incomplete",
+)
+
+
+class Line(NamedTuple):
+    """One message, or one thing that befell a packet, a stream or an image.
+
+    Addresses are packed. `details` holds what `text` says as values, and `about` the nodes that
+    the message names.
+    """
+
+    packet: int
+    time_s: float
+    source: bytes
+    source_port: int | None
+    destination: bytes
+    destination_port: int | None
+    protocol: str
+    kind: str
+    text: str
+    marks: tuple[str, ...]
+    details: Mapping[str, Any]
+    about: tuple[str, ...] = ()
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
