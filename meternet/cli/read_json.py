@@ -22,11 +22,11 @@ def document(results: Mapping[str, Result]) -> str:
 def _result(result: Result) -> str:
     match result:
         case Value(Quantity() as quantity):
-            return _dump(quantity)
+            return dump(quantity)
         case Value(bytes() as octets):  # Its text alone does not tell 1234 from 31323334.
-            return _dump({"value": octets, "hex": octets.hex()})
+            return dump({"value": octets, "hex": octets.hex()})
         case Value(value):
-            return _dump({"value": value})
+            return dump({"value": value})
         case Profile(columns, rows):
             names = [column.name for column in columns]
             records = [dict(zip(names, row, strict=True)) for row in rows]
@@ -35,7 +35,7 @@ def _result(result: Result) -> str:
             )
         case MeterError():
             reasons = result.reasons if isinstance(result, Refused) else ()
-            return _dump({"error": str(result), "reasons": reasons})
+            return dump({"error": str(result), "reasons": reasons})
     return _lines(list(map(_object, result)))
 
 
@@ -48,10 +48,10 @@ def _object(listed: ListedObject) -> dict[str, Any]:
 
 
 def _lines(records: list[dict[str, Any]]) -> str:
-    return "[" + ",".join(f"\n    {_dump(each)}" for each in records) + "\n  ]" if records else "[]"
+    return "[" + ",".join(f"\n    {dump(each)}" for each in records) + "\n  ]" if records else "[]"
 
 
-def _dump(value: Any) -> str:
+def dump(value: Any) -> str:
     """The `json` module cannot write a `Decimal` exactly. What is no finite number is null."""
     match value:
         case Decimal():
@@ -63,9 +63,9 @@ def _dump(value: Any) -> str:
         case None | int() | float() | str():
             return json.dumps(value)
         case dict():
-            return "{" + ", ".join(f"{json.dumps(k)}: {_dump(v)}" for k, v in value.items()) + "}"
+            return "{" + ", ".join(f"{json.dumps(k)}: {dump(v)}" for k, v in value.items()) + "}"
         case tuple() if hasattr(value, "_fields"):
-            return _dump(dict(zip(value._fields, value, strict=True)))
+            return dump(dict(zip(value._fields, value, strict=True)))
         case list() | tuple():
-            return "[" + ", ".join(map(_dump, value)) + "]"
+            return "[" + ", ".join(map(dump, value)) + "]"
     return json.dumps(values.show(value))

@@ -1,14 +1,14 @@
 """What a capture is decoded into."""
 
 from collections.abc import Mapping
+from functools import lru_cache
+from ipaddress import ip_address
 from typing import Any, NamedTuple
 
-REPEATED, UNDECIPHERED, UNREADABLE, INCOMPLETE = (
-    "repeated",
-    "undeciphered",
-    "unreadable",
-    "incomplete",
-)
+REPEATED = "repeated"
+UNDECIPHERED = "undeciphered"
+UNREADABLE = "unreadable"
+INCOMPLETE = "incomplete"
 
 
 class Line(NamedTuple):
@@ -30,6 +30,11 @@ class Line(NamedTuple):
     marks: tuple[str, ...]
     details: Mapping[str, Any]
     about: tuple[str, ...] = ()
+
+
+@lru_cache(maxsize=4096)
+def address_text(address: bytes) -> str:
+    return str(ip_address(address))
 
 
 def count_of(count: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from meternet.decode.keyring import Keyring
-from meternet.decode.lines import UNREADABLE, Line
+from meternet.decode.lines import UNREADABLE, Line, address_text
 from meternet.decode.packets import Packet
 from meternet.decode.tally import Remark, Tally
 
@@ -25,7 +25,7 @@ class Context:
     ports: frozenset[int] = frozenset()
     dissectors: Mapping[str, Callable[[bytes], Any]] = field(default_factory=dict)
     images: Path | None = None
-    name_of: Callable[[bytes], str] = bytes.hex
+    name_of: Callable[[bytes], str] = address_text
     tally: Tally = field(default_factory=Tally)
     lines: list[Line] = field(default_factory=list)
 
