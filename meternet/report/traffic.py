@@ -1,8 +1,9 @@
 """What the page says of each link: its counts, its plot, and what its capture holds."""
 
 from dataclasses import dataclass
-from typing import Any
 
+from meternet.decode.breakdown import Breakdown, breakdown
+from meternet.errors import BadInput
 from meternet.report import plot
 from meternet.report.link_plots import has_queue, link_plot
 from meternet.report.topology import Topology, Wire
@@ -28,7 +29,7 @@ class Traffic:
     name: str
     link: Link
     wire: Wire | None
-    capture: Any
+    capture: Breakdown | None
     why_not: str
     detailed: bool
     plot: plot.Plot | None
@@ -71,8 +72,11 @@ def traffic(run: Results, topology: Topology | None) -> list[Traffic]:
     return links
 
 
-def _capture(run: Results, link: str) -> tuple[Any, str]:
+def _capture(run: Results, link: str) -> tuple[Breakdown | None, str]:
     path = run.folder / "capture" / f"{link}.pcapng"
     if not path.is_file():
         return None, "The folder has no capture of this link."
-    return None, "Its capture was not decoded."
+    try:
+        return breakdown(path), ""
+    except BadInput as error:
+        return None, f"Its capture could not be read: {error}."
