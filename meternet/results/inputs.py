@@ -19,7 +19,7 @@ _CHARACTERS_SHOWN = 80
 
 @dataclass(frozen=True)
 class Difference:
-    """`key` is a path as `--set` takes it. There is a value for each run."""
+    """`key` is a dotted path, as for `--set`. There is a value for each run."""
 
     key: str
     values: tuple[str, ...]
@@ -27,7 +27,7 @@ class Difference:
 
 def differences(folders: Sequence[Path]) -> tuple[Difference, ...]:
     inputs = [_input(folder) for folder in folders]
-    orders = [list(_flattened(each["steps"])) for each in inputs]
+    orders = [list(each["steps"]) for each in inputs]
     common = [[name for name in order if all(name in o for o in orders)] for order in orders]
     return (*_differences("", inputs), *_differences("order of steps", common))
 
@@ -36,9 +36,9 @@ def _input(folder: Path) -> dict[str, Any]:
     """Validation fills in the keys that an earlier release did not have."""
     scenario = validate(Scenario, document.read(folder / "scenario.yaml"))
     data = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
-    data["steps"] = _by_name(data["steps"])
+    data["steps"] = dict(_by_name(data["steps"]))
     data["events"] = {str(position): event for position, event in enumerate(data["events"])}
-    pushes = (step.get("firmware_push", {}) for step in _flattened(data["steps"]).values())
+    pushes = (step.get("firmware_push", {}) for step in data["steps"].values())
     topology = data["topology"]
     for key, owners in (
         ("file", pushes),
@@ -51,18 +51,13 @@ def _input(folder: Path) -> dict[str, Any]:
     return data
 
 
-def _by_name(steps: list[dict[str, Any]]) -> dict[str, Any]:
-    for step in steps:
-        if "parallel" in step:
-            step["parallel"] = _by_name(step["parallel"])
-    return {step.pop("name", str(position)): step for position, step in enumerate(steps)}
-
-
-def _flattened(steps: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, step in steps.items():
-        flat |= {name: step} | _flattened(step.get("parallel", {}))
-    return flat
+def _by_name(steps: Sequence[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A parallel step keeps only the names of those inside it, which follow it."""
+    for position, step in enumerate(steps):
+        inside = step.get("parallel", ())
+        names = {"parallel": [each.get("name") for each in inside]} if inside else {}
+        yield step.pop("name", str(position)), step | names
+        yield from _by_name(inside)
 
 
 def _fingerprint(copy: Path) -> str:

@@ -114,12 +114,17 @@ def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
 
 def _unknown_links(scenario: Scenario, document: Document) -> Iterator[str]:
     known, captured = scenario.topology.links, scenario.capture.links
-    named: list[tuple[KeyPath, str]] = [(("expect", "links", n), n) for n in scenario.expect.links]
-    named += [(("capture",), name) for name in (() if captured == "all" else captured)]
-    for path, name in named:
+
+    def unknown(path: KeyPath, name: str, *words: str) -> str:
+        hint = suggest(name, [*words, *known])
+        return document.problem(path, f"{path[0]}: no link is called {name!r}; {hint}")
+
+    for name in scenario.expect.links:
         if name not in known:
-            message = f"{path[0]}: no link is called {name!r}; {suggest(name, known)}"
-            yield document.problem(path, message)
+            yield unknown(("expect", "links", name), name)
+    for name in () if captured == "all" else captured:
+        if name not in known:
+            yield unknown(("capture", "links"), name, "all", "none")
 
 
 def _cautioned(network: NetworkPlan, *more: str) -> NetworkPlan:

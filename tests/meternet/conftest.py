@@ -1,24 +1,8 @@
 import subprocess
-import sys
 
 import pytest
 
-from tests.meternet.harness import Launcher
-
-# Asks the machine directly, so that a fault of meternet cannot pass for a reason to skip.
-PROBE = """
-import ctypes, os
-libc = ctypes.CDLL(None)
-assert libc.unshare(0x40000000) == 0 or libc.unshare(0x50000000) == 0, "no network namespaces"
-os.open("/dev/net/tun", os.O_RDWR)
-"""
-
-
-@pytest.fixture(scope="session")
-def namespaces():
-    probe = subprocess.run([sys.executable, "-c", PROBE], capture_output=True, text=True)
-    if probe.returncode:
-        pytest.skip(f"needs network namespaces and TUN: {probe.stderr.splitlines()[-1]}")
+from tests.meternet.harness import METERNET, Launcher
 
 
 @pytest.fixture
@@ -31,3 +15,11 @@ def meternet(tmp_path, namespaces):
 def module_meternet(tmp_path_factory, namespaces):
     with Launcher(tmp_path_factory.mktemp("run")) as launcher:
         yield launcher
+
+
+@pytest.fixture
+def command(tmp_path):
+    def command(*arguments):
+        return subprocess.run([*METERNET, *arguments], cwd=tmp_path, capture_output=True, text=True)
+
+    return command

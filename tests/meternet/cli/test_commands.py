@@ -1,18 +1,9 @@
 import re
-import subprocess
 
 import pytest
 
 from meternet.spec.load import load_any
-from tests.meternet.harness import METERNET, ROOT, fleet
-
-
-@pytest.fixture
-def command(tmp_path):
-    def command(*arguments):
-        return subprocess.run([*METERNET, *arguments], cwd=tmp_path, capture_output=True, text=True)
-
-    return command
+from tests.meternet.harness import ROOT, fleet
 
 
 def test_check_tells_of_every_file_and_fails_if_one_is_wrong(command, tmp_path):

@@ -38,8 +38,14 @@ events: [{events}]
         self.setup = wiring.engine_setup(plan.network, seed, Path(), plan.schedule)
         self.timetable = Timetable(self.setup.links)
         self.timetable.origin = 0
-        self.fabric = Fabric(self.setup, self._arrive, lambda parcel: self.settled.append(parcel))
         self.offered, self.settled, self.arrivals, self.off = [], [], [], set()
+        self.queued = []
+        self.fabric = Fabric(
+            self.setup,
+            self._arrive,
+            lambda parcel: self.settled.append(parcel),
+            lambda _, *change: self.queued.append(change),
+        )
 
     def send(self, at, sender="ap", to="m-1", size=1000, link="field"):
         self.run(at)
@@ -448,3 +454,10 @@ def test_every_packet_is_settled_once_and_time_never_runs_backwards(medium, traf
     if medium == "shared" and bench.arrivals:
         used_s = bench.airtime_s
         assert used_s <= now + 1.2 * (1 + 7 * 2)  # and what could still be queued
+
+
+def test_a_queue_is_told_as_it_fills_drains_and_is_emptied_by_an_outage():
+    bench = Bench("rate: 8kbit, queue: 3", events="{at: 1500ms, link: field, down: 1s}")
+    for _ in range(6):  # of a second each: one is sent, three wait, and two find no room
+        bench.send(0)
+    assert bench.run().queued == [(1000, 0)] * 3 + [(-1000, 1), (-1000, 1.5), (-1000, 1.5)]

@@ -41,3 +41,18 @@ def test_slow_packets_hold_up_only_so_many_bytes_and_are_still_written(book, wri
     book.settle(slow)
     book.close()
     assert written() == [b"quick", b"s", b"t"]
+
+
+def test_without_a_capture_each_direction_is_still_counted_over_time():
+    book = Ledger(None, "l", far_ends=["meter"])
+    for timeline in book.timelines.values():
+        timeline.origin, timeline.width_s = 10, 1
+    lost = book.offer(b"abc", 10.5, "ap")
+    book.settle(book.offer(b"de", 11.5, "meter"))
+    book.settle(lost, "lost: why", dropped=True)
+    book.close()
+    counts = {
+        direction: [(each.packets, each.bytes, each.dropped) for each in timeline.intervals]
+        for direction, timeline in book.timelines.items()
+    }
+    assert counts == {"down": [(1, 3, 1)], "up": [(0, 0, 0), (1, 2, 0)]}

@@ -45,7 +45,7 @@ def test_a_run_needs_no_program_but_python(meternet):
 def test_a_users_own_modules_do_not_shadow_ours(meternet):
     for name in ("nodes.py", "protocols.py"):
         (meternet.folder / name).write_text("raise SystemExit('shadowed')")
-    assert meternet.run(fleet("  - read: clock")).summary["passed"]
+    assert meternet.run(fleet("  - read: clock"), env={"PYTHONPATH": "."}).summary["passed"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,9 @@
+"""For the tests, and for the shipped scenarios, which the plugin collects from beside them."""
+
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +18,27 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Asks the machine directly, so that a fault of meternet cannot pass for a reason to skip.
+PROBE = """
+import ctypes, os
+libc = ctypes.CDLL(None)
+assert libc.unshare(0x40000000) == 0 or libc.unshare(0x50000000) == 0, "no network namespaces"
+os.open("/dev/net/tun", os.O_RDWR)
+"""
+
+
+@pytest.fixture(scope="session")
+def namespaces():
+    probe = subprocess.run([sys.executable, "-c", PROBE], capture_output=True, text=True)
+    if probe.returncode:
+        pytest.skip(f"needs network namespaces and TUN: {probe.stderr.splitlines()[-1]}")
+
+
+@pytest.fixture(autouse=True)
+def _namespaces_for_scenarios(request):
+    if request.node.get_closest_marker("meternet"):
+        request.getfixturevalue("namespaces")
+
 
 def pytest_configure():
     # nohup and a shell's `&` ignore signals that tests send. A child inherits that, but no handler.
@@ -25,7 +50,7 @@ def pytest_configure():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "namespaces" in item.fixturenames:
+        if "namespaces" in item.fixturenames or item.get_closest_marker("meternet"):
             item.add_marker("network")
 
 
