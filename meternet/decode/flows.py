@@ -108,11 +108,15 @@ class Connection(Flow):
             stream = self._streams[side] = Stream(number)
         position = number if number == stream.next else stream.position(number)
         is_repeat = False
+        if position < stream.ahead and (size or flags & FIN):
+            is_repeat = self._makes_up_for_a_loss(packet, stream, position, size)
+        elif position > stream.next:
+            stream.note_early(position, packet)
         if size and stream.takes_at_once(position, size, packet.number):
             octets = packet.octets[start:]
             self.deliver(packet, side, octets, size - len(octets))
         elif size:
-            is_repeat = self._take_unusual(packet, side, stream, position, start)
+            is_repeat |= self._take_unusual(packet, side, stream, position, start)
         if flags & FIN:
             self._close(packet, stream, position + size, is_repeat)
 
@@ -139,10 +143,21 @@ class Connection(Flow):
         self._context.tally.retransmissions += 1
         self._context.tell(packet, "tcp", "segment", what, REPEATED, about=(), **details)
 
+    def _makes_up_for_a_loss(
+        self, packet: Packet, stream: Stream, position: int, size: int
+    ) -> bool:
+        """Whether it is a retransmission whose first copy never came as far as the capture."""
+        is_new = not stream.seen(position, position + size) if size else stream.end is None
+        if is_new and position >= stream.next and stream.is_later_than_those_ahead(packet):
+            what = count_of(size, "byte") if size else "FIN"
+            self._repeat(packet, f"{what}, first lost on the way here")
+            return True
+        return False
+
     def _take_unusual(
         self, packet: Packet, side: int, stream: Stream, position: int, start: int
     ) -> bool:
-        """A segment that is early, late or repeated. Whether it is the last."""
+        """A segment that is early, late or repeated. Whether it is repeated."""
         size = packet.size - start
         if seen := stream.seen(position, position + size):
             self._context.tally.parts[SENT_AGAIN] += seen

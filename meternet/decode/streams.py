@@ -16,6 +16,7 @@ MAX_WAITING_SEGMENTS = 1024
 _SPACE = 1 << 32
 _REMEMBERED_SEGMENTS = 16
 _SEGMENT_COST = 400
+_REORDERING_S = 0.003
 
 
 class Piece(NamedTuple):
@@ -41,13 +42,14 @@ class _Segment(NamedTuple):
 class Stream:
     """Positions are sequence numbers that do not wrap. `next` is the first not yet given out."""
 
-    __slots__ = ("_recent", "_waiting", "end", "first", "held", "next")
+    __slots__ = ("_recent", "_waiting", "_went_ahead", "ahead", "end", "first", "held", "next")
 
     def __init__(self, sequence_number: int) -> None:
-        self.first = self.next = sequence_number
+        self.first = self.next = self.ahead = sequence_number
         self.end: int | None = None
         self.held = 0
         self._waiting: list[_Segment] = []
+        self._went_ahead: tuple[float, int | None] = 0.0, None
         self._recent: deque[tuple[int, int, int]] = deque(maxlen=_REMEMBERED_SEGMENTS)
 
     def position(self, sequence_number: int) -> int:
@@ -69,6 +71,18 @@ class Stream:
             count += max(0, min(segment.end, end) - max(segment.start, reached))
             reached = max(reached, min(segment.end, end))
         return count
+
+    def note_early(self, position: int, packet: Packet) -> None:
+        """The sender has got as far `ahead` as `position`, which the capture has not."""
+        if position > self.ahead:
+            self.ahead, self._went_ahead = position, (packet.time_s, _timestamp(packet))
+
+    def is_later_than_those_ahead(self, packet: Packet) -> bool:
+        """Whether it was sent after them, and not merely overtaken."""
+        time_s, timestamp = self._went_ahead
+        if timestamp is None or (own := _timestamp(packet)) is None:
+            return packet.time_s - time_s > _REORDERING_S
+        return 0 < (own - timestamp) % _SPACE < _SPACE // 2
 
     def carrier_of(self, position: int) -> int | None:
         """The number of the packet that first had this byte, if it was a recent one."""
@@ -93,6 +107,13 @@ class Stream:
                 missed, old = max(0, start - self.next), max(0, self.next - start)
                 self.next, fresh = end, octets[old:]
                 yield Piece(packet, missed, fresh, end - start - old - len(fresh))
+
+
+def _timestamp(packet: Packet) -> int | None:
+    """The sender's clock (RFC 7323), where the RFC advises to put it."""
+    octets = packet.octets
+    is_there = octets[12] >= 0x80 and len(octets) >= 28 and octets[20:24] == b"\x01\x01\x08\x0a"
+    return int.from_bytes(octets[24:28]) if is_there else None
 
 
 def _cost(octets: bytes) -> int:

@@ -115,7 +115,7 @@ class PushReceiver:
         message = notification.decode(frame.apdu, meter.secrets.keys if ciphered else None, guard)
         # Only now, or made-up titles would fill the table.
         self._guards[meter.name, title] = guard
-        self._report(described(meter.name, message))
+        self._report(described(meter.name, clock.monotonic(), message))
 
     def _refuse(self, meter: Target, error: RemoteProtocolError) -> None:
         self._refusals[meter.name] += 1
@@ -125,7 +125,7 @@ class PushReceiver:
             self._report(Push(meter.name, clock.monotonic(), error=cause))
 
 
-def described(meter: str, message: DataNotification) -> Push:
+def described(meter: str, received_at: float, message: DataNotification) -> Push:
     body, kind = message.body, "other"
     if body.tag is Tag.STRUCTURE and body.value and body.value[0] in _KINDS:
         body, kind = Data(Tag.STRUCTURE, body.value[1:]), _KINDS[body.value[0]]
@@ -136,4 +136,4 @@ def described(meter: str, message: DataNotification) -> Push:
     count = 0
     if kind in ("outage", "restoration"):
         count = next((x.value for x in body.value if x.tag is Tag.DOUBLE_LONG_UNSIGNED), 0)
-    return Push(meter, clock.monotonic(), kind, sent, schema.show(body), power_failures=count)
+    return Push(meter, received_at, kind, sent, schema.show(body), power_failures=count)

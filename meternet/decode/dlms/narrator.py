@@ -105,7 +105,7 @@ class Narrator:
         self, packet: Packet, device: Device, name: str, message: xdlms.Message, is_request: bool
     ) -> Said:
         if isinstance(message, xdlms.DataNotification):
-            push = push_receiver.described("", message)
+            push = push_receiver.described("", packet.time_s, message)
             details = {"push": push.kind, "sent": push.sent, "values": push.values}
             return Said(
                 push.values if push.kind == "other" else f"{push.kind} {push.values}", details
