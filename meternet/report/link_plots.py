@@ -7,7 +7,7 @@ from meternet.report.event_marks import event_marks
 from meternet.report.plot import TIME_AXIS, Part, Plot, axis, count_axis, label, stairs
 from meternet.results.stored import Interval, Results
 
-_WAYS = ("down", "up")
+_WIDTHS_PX = {"down": 1.75, "up": 1}  # so that neither hides the other where they are equal
 _GAP = 0.07
 
 
@@ -45,11 +45,11 @@ def link_plot(run: Results, name: str, between: tuple[str, str] | None) -> Plot 
     height = (1 + _GAP) / len(panels)
     for row, panel in enumerate(panels):
         suffix = str(row + 1) if row else ""
-        for number, way in enumerate(_WAYS):
+        for number, way in enumerate(_WIDTHS_PX):
             ends = f": {' → '.join(between[:: -1 if number else 1])}" if between else ""
             line = _line(panel, [each for each in timeline if each.direction == way])
             legend = {"name": label(way + ends, 60), "legendgroup": way, "showlegend": not row}
-            look = {"yaxis": f"y{suffix}", "line": stairs(number) | {"width": 1.25}}
+            look = {"yaxis": f"y{suffix}", "line": stairs(number) | {"width": _WIDTHS_PX[way]}}
             data.append(line | legend | look)
         title, top = f"{panel.title}<br>({panel.unit})", 1 - row * height
         most = max(panel.value(interval) or 0 for interval in timeline)

@@ -36,7 +36,7 @@ def write_report(folder: Path) -> Path:
         started=verdict.started(run),
         verdict=verdict.of_run(run),
         fidelity=verdict.of_fidelity(run.fidelity),
-        gauges=verdict.gauges(run.fidelity),
+        gauges=verdict.gauges(run),
         topology=topology,
         no_topology=no_topology,
         diagram=topology and diagram.draw(topology),

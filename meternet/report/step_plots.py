@@ -53,7 +53,7 @@ def latency_plot(step: Step) -> Plot | None:
         "yaxis": count_axis("Targets", max(bins.values())),
         "showlegend": False,
     }
-    return Plot(f"Latencies of {step.name}", 230, [bars], layout | _percentile_marks(step))
+    return Plot(f"Latencies of {step.name}", 255, [bars], layout | _percentile_marks(step))
 
 
 def finished_plot(run: Results) -> Plot | None:
@@ -86,7 +86,7 @@ def finished_plot(run: Results) -> Plot | None:
         "yaxis": count_axis("Targets finished", max(trace["y"][-1] for trace in data)),
         "showlegend": True,
     }
-    return Plot("Targets finished over time", 300, data, layout | event_marks(run, end_s))
+    return Plot("Targets finished over time", 278, data, layout | event_marks(run, end_s))
 
 
 def _successes(name: str, started_s: float | None, operations: Sequence[Operation]) -> Part:

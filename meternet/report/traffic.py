@@ -47,6 +47,14 @@ class Traffic:
         )
 
     @property
+    def retransmissions(self) -> str:
+        """A capture that is not whole, or was not all read, may hide some."""
+        if self.capture and not (self.capture.notes or self.disagreement):
+            return f"{self.capture.retransmissions:,}"
+        seen = self.capture.retransmissions if self.capture else 0
+        return f"at least {seen:,}" if seen else "not known"
+
+    @property
     def mishaps(self) -> list[str]:
         return [f"{number:,} {key}" for key in _MISHAPS if (number := getattr(self.link, key))]
 

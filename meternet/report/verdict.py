@@ -37,16 +37,24 @@ def of_fidelity(fidelity: Fidelity) -> Verdict:
     return Verdict("The machine kept up", "good")
 
 
-def gauges(fidelity: Fidelity) -> list[Gauge]:
+def gauges(run: Results) -> list[Gauge]:
+    """Without the zeros that stand for no packets or no restarts."""
+    told = run.fidelity
+    carried = any(link.packets for link in run.links.values())
+    restarted = any(event.reached and event.kind == "restart" for event in run.events)
     times = (
-        ("Packets late, p99", fidelity.lateness_p99_ms, limits.LATENESS_LIMIT_S),
-        ("Packets late, worst", fidelity.lateness_max_ms, limits.STALL_LIMIT_S),
-        ("Nodes' timers late, p99", fidelity.node_lateness_p99_ms, limits.NODE_LATENESS_LIMIT_S),
-        ("Restarts late, worst", fidelity.restart_lateness_ms, limits.RESTART_LATENESS_LIMIT_S),
+        ("Packets late, p99", told.lateness_p99_ms, limits.LATENESS_LIMIT_S, carried),
+        ("Packets late, worst", told.lateness_max_ms, limits.STALL_LIMIT_S, carried),
+        ("Timers late, p99", told.node_lateness_p99_ms, limits.NODE_LATENESS_LIMIT_S, True),
+        ("Restarts late", told.restart_lateness_ms, limits.RESTART_LATENESS_LIMIT_S, restarted),
     )
     return [
-        *(Gauge(name, time_ms, round(limit_s * 1000), "ms") for name, time_ms, limit_s in times),
-        Gauge("Dropped before the engine read them", fidelity.overflowed_packets, 0, "packets"),
+        *(
+            Gauge(name, time_ms, round(limit_s * 1000), "ms")
+            for name, time_ms, limit_s, applies in times
+            if applies or time_ms
+        ),
+        Gauge("Dropped before the engine read them", told.overflowed_packets, 0, "packets"),
     ]
 
 

@@ -11,22 +11,26 @@ from meternet.network.capture import Capture
 from meternet.report.run_page import write_report
 from tests.meternet.report.folders import event, plots, step, timeline, words, write_run
 
+SYN = IP(src="198.18.0.1", dst="198.18.0.2") / TCP(flags="S")
+
 
 @pytest.fixture
 def report(tmp_path):
     return lambda *given, **summary: write_report(write_run(tmp_path, *given, **summary))
 
 
-def capture(folder, packets):
+def capture(folder, packets, snap_bytes=None):
     (folder / "capture").mkdir()
-    writer = Capture(folder / "capture" / "field.pcapng", "field")
+    writer = Capture(folder / "capture" / "field.pcapng", "field", snap_bytes=snap_bytes)
     for packet in packets:
         writer.add(bytes(packet), 0.0)
     writer.flush()
 
 
 def test_the_verdict_comes_first(report):
-    page = report([step("a", [1.0, 2.0])], name="nightly", started_unix_s=86_400.0)
+    held = {"folder": "runs/a", "tolerance": "10%"}
+    page = report([step("a", [1.0, 2.0])], name="nightly", started_unix_s=86_400.0, baseline=held)
+    assert "baseline runs/a, with a tolerance of 10%" in words(page, "verdict")
     assert words(page).startswith("Passed nightly The machine kept up")
     assert "seed 7 · 1970-01-02 00:00:00 UTC" in words(page, "verdict")
     assert "Operations succeeded 2 of 2" in words(page, "verdict")
@@ -74,7 +78,7 @@ def test_a_folder_of_the_first_release_says_what_it_lacks(report, tmp_path):
     assert "field 6 4,125 1 16.7% not known not recorded" in words(page, "links")
     assert "over time were not recorded" in words(page, "links")
     assert "no capture of this link" in words(page, "links")
-    assert words(page, "fidelity").count("not recorded") == 4
+    assert words(page, "fidelity").count("not recorded") == 3
     assert list(plots(page)) == ["Targets finished over time", "Latencies of a"]
 
 
@@ -85,6 +89,13 @@ def test_a_run_of_hosts_shows_their_output(report):
     for text in ("exit code 3", "first␛x", "10,010 characters more", "xlast", "\\ud800", "keeps"):
         assert text in words(page, "steps")
     assert "The topology has no links." in words(page, "links")
+
+
+def test_a_lateness_of_nothing_is_not_shown_as_zero(report):
+    zeros = dict.fromkeys(("lateness_p99_ms", "lateness_max_ms", "restart_lateness_ms"), 0.0)
+    text = words(report(links={}, fidelity={"ok": True, "node_lateness_p99_ms": 2.5} | zeros))
+    assert "Timers late, p99 2.5 ms 50 ms" in text
+    assert "0.0 ms" not in text
 
 
 def test_what_is_left_at_the_end_is_told(report):
@@ -100,20 +111,26 @@ def test_what_is_left_at_the_end_is_told(report):
         assert text in words(page, "fleet")
 
 
-def test_a_capture_gives_the_split_and_the_retransmissions(tmp_path):
-    segment = IP(src="198.18.0.1", dst="198.18.0.2") / TCP(flags="A", seq=1, dport=9) / bytes(60)
-    capture(tmp_path, [segment, segment])
-    links = {"field": {"packets": 2, "bytes": 200, "dropped": 1}}
-    page = write_report(write_run(tmp_path, links=links))
-    assert "field 2 200 1 50.0% 1 " in words(page, "links")
-    assert "Captured 200" in words(page, "links")
+@pytest.mark.parametrize(
+    ("snap_bytes", "retransmissions", "parts"),
+    [
+        (None, "1", "IP 40 50.0% TCP 40 50.0% Captured 80"),
+        (20, "not known", "Captured 80 2 packets cut short"),
+    ],
+)
+def test_a_capture_gives_only_what_it_shows(report, tmp_path, snap_bytes, retransmissions, parts):
+    capture(tmp_path, [SYN, SYN], snap_bytes)
+    page = report(links={"field": {"packets": 2, "bytes": 80, "dropped": 1}})
+    assert f"field 2 80 1 50.0% {retransmissions} " in words(page, "links")
+    assert parts in words(page, "links")
     assert "but the summary" not in words(page)
 
 
 def test_a_capture_that_disagrees_with_the_summary_is_beside_the_verdict(report, tmp_path):
-    capture(tmp_path, [IP(src="198.18.0.1", dst="198.18.0.2") / TCP()] * 3)
+    capture(tmp_path, [SYN] * 3)
     told = "holds 3 packets and 120 bytes, but the summary counts 6 and 4,125"
-    assert told in words(report(), "verdict")
+    assert told in words(page := report(), "verdict")
+    assert "field 6 4,125 1 16.7% at least 2" in words(page, "links")
 
 
 def test_an_unreadable_capture_costs_only_its_own_figures(report, tmp_path):
