@@ -124,7 +124,7 @@ def plots(path):
 
 
 def _markup(path):
-    return path.read_text(encoding="utf-8").partition("</main>")[0] + "</main>"
+    return path.read_text(encoding="utf-8").partition("</main>")[0].replace("<wbr>", "") + "</main>"
 
 
 def _write_csv(path, header, rows):

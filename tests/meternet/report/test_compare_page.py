@@ -3,7 +3,7 @@ from plotly.graph_objects import Figure
 
 from meternet.report.compare_page import write_comparison
 from meternet.results.comparison import compare
-from tests.meternet.report.folders import neighbourhood, plots, step, words, write_run
+from tests.meternet.report.folders import MARKUP, neighbourhood, plots, step, words, write_run
 
 
 def compared(*folders):
@@ -58,3 +58,10 @@ def test_like_runs_that_measured_nothing_are_said_to_be_so(tmp_path):
     text = words(compared(*(write_run(tmp_path / name, links={}) for name in "ab")))
     for sentence in ("the same scenario and seed", "No run got to a step", "No run has counts"):
         assert sentence in text
+
+
+def test_markup_in_the_name_of_an_input_stays_text(tmp_path):
+    folders = [write_run(tmp_path / name, planned=name) for name in "ab"]
+    for scenario in (folder / "scenario.yaml" for folder in folders):
+        scenario.write_text(scenario.read_text().replace("name: it", f"name: '{MARKUP}'"))
+    assert f"steps.{MARKUP}.exec.command a b" in words(compared(*folders), "inputs")
