@@ -24,14 +24,15 @@ class Flow:
         self._reader: Reader | None = None
         self._unclaimed = [b"", b""]
         self._foreign_packets = 0
-        self._last: list[Packet | None] = [None, None]
+        self._senders: list[Packet | None] = [None, None]
 
     @property
     def held(self) -> int:
         return self._reader.held if self._reader else 0
 
     def deliver(self, packet: Packet, side: int, octets: bytes, cut: int) -> None:
-        self._last[side] = packet
+        if self._senders[side] is None:
+            self._senders[side] = replace(packet, octets=b"")
         if self._reader is None:
             octets = self._recognise(packet, side, octets)
         if self._reader is not None:
@@ -42,12 +43,12 @@ class Flow:
 
     def end(self, now: Packet) -> None:
         """Tell what was left unfinished."""
-        for side, last in enumerate(self._last):
-            if last and self._reader:
-                self._reader.skip(_as_of(last, now), side, 0)
-            elif last and self._unclaimed[side] and not self._foreign_packets:
-                self._tell_foreign(_as_of(last, now), len(self._unclaimed[side]))
-        self._reader, self._last = None, [None, None]
+        for side, sender in enumerate(self._senders):
+            if sender and self._reader:
+                self._reader.skip(_as_of(sender, now), side, 0)
+            elif sender and self._unclaimed[side] and not self._foreign_packets:
+                self._tell_foreign(_as_of(sender, now), len(self._unclaimed[side]))
+        self._reader, self._senders = None, [None, None]
 
     def _recognise(self, packet: Packet, side: int, octets: bytes) -> bytes:
         earlier, self._unclaimed[side] = self._unclaimed[side], b""
