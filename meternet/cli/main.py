@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meternet.cli import read_command, serve_command
+from meternet.cli import decode_command, read_command, serve_command
 from meternet.errors import BadInput, MachineLacks, MeternetError
 
 app = typer.Typer(
@@ -127,6 +127,7 @@ def check(
     raise typer.Exit(check_files(files))
 
 
+app.command()(decode_command.decode)
 app.command()(read_command.read)
 app.add_typer(serve_command.app, name="serve")
 

@@ -138,6 +138,13 @@ class Baseline(Struct, frozen=True):
     tolerance: str
 
 
+class CpuWait(Struct, frozen=True):
+    who: str
+    waited_s: float
+    during_s: float
+    step: str | None
+
+
 class Fidelity(Struct, frozen=True):
     """Whether the machine kept up. The figures are None if the link engine gave none."""
 
@@ -147,6 +154,9 @@ class Fidelity(Struct, frozen=True):
     node_lateness_p99_ms: float | None = None
     restart_lateness_ms: float | None = None
     overflowed_packets: int | None = None
+    node_cpu_wait: CpuWait | None = None
+    hes_cpu_wait: CpuWait | None = None
+    command_cpu_wait: CpuWait | None = None
     warnings: tuple[str, ...] = ()
     unmeasured: tuple[str, ...] = ()
 

@@ -9,7 +9,7 @@ from meternet.results.expectations import unmet
 from meternet.results.records import OperationResult, StepResult
 from meternet.run.cpu_waits import StepWaits
 from meternet.run.observer import Observer
-from meternet.spec.scenario import METER_ACTIONS
+from meternet.spec.scenario import METER_ACTIONS, Expect
 from meternet.spec.step_plan import PlannedStep
 from nodes.messages import Outcome, Progress
 
@@ -75,6 +75,8 @@ class Tally:
         )
         # A step that was cut short has measured only its quickest targets.
         expect, duration_s = self.step.spec.expect, now - self._started_at
+        if self.step.children:  # the rest were defaults for the steps inside
+            expect = Expect().model_copy(update={"duration_s": expect.duration_s})
         failures = [cut_short_by] if cut_short_by else unmet(expect, operations, duration_s)
         return StepResult(
             name=self.step.name,

@@ -21,6 +21,7 @@ def end_of(step):
 def test_steps_inside_overlap_even_on_one_meter_and_each_has_its_own_results(meternet):
     steps = """
   - name: all
+    expect: {duration: 1ms, p95: 1min}
     parallel:
       - {name: push, firmware_push: {size: 16KiB}}
       - {name: rows, read_profile: {entries: [1, 3]}}
@@ -42,7 +43,9 @@ def test_steps_inside_overlap_even_on_one_meter_and_each_has_its_own_results(met
         ("after", None, True),
     ]
     step = by_name(run)
-    assert (step["all"]["unmet"], step["bad"]["stdout"]) == (["bad failed"], "why\n")
+    inside, own = step["all"]["unmet"]
+    assert (inside, step["bad"]["stdout"]) == ("bad failed", "why\n")
+    assert own == f"duration: expected at most 1ms, measured {own.split()[-1]}"
     assert end_of(step["wait"]) <= step["cut"]["started_s"] < end_of(step["push"])
     assert end_of(step["push"]) <= end_of(step["all"]) <= step["after"]["started_s"]
     rows = sorted(row["step"] for row in run.operations)
