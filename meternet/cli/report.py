@@ -8,6 +8,8 @@ from meternet.cli.console import console, printable
 from meternet.errors import MachineLacks, MeternetError
 from meternet.report.run_page import write_report
 
+_QUICK_BYTES = 20e6
+
 
 def report_on(folder: Path) -> None:
     try:
@@ -21,6 +23,10 @@ def add_report(folder: Path) -> None:
     """The figures are safe by now, so a report that cannot be had does not change the verdict."""
     if not (folder / "summary.json").exists():
         return
+    if (size := sum(path.stat().st_size for path in folder.glob("capture/*"))) > _QUICK_BYTES:
+        console().print(
+            f"Reading {size / 1e6:,.0f} MB of captures for the report; Ctrl-C skips it."
+        )
     try:
         write_report(folder)
     except (OSError, MeternetError, KeyboardInterrupt) as error:

@@ -76,7 +76,7 @@ class Tally:
         # A step that was cut short has measured only its quickest targets.
         expect, duration_s = self.step.spec.expect, now - self._started_at
         if self.step.children:  # the rest were defaults for the steps inside
-            expect = Expect().model_copy(update={"duration_s": expect.duration_s})
+            expect = Expect.model_construct(duration_s=expect.duration_s)
         failures = [cut_short_by] if cut_short_by else unmet(expect, operations, duration_s)
         return StepResult(
             name=self.step.name,
