@@ -126,7 +126,7 @@ class CaptureFile:
             kind, length = read_head(head)
             if length < 12 or length % 4:
                 raise _Unreadable(f"a block claims {length:,} bytes")
-            body = begun + self._take(length - 8 - len(begun))
+            body = begun + self._take(length - 12) if begun else self._take(length - 8)
             if not body.endswith(head[4:]):
                 raise _Unreadable("a block's two lengths differ")
             if kind in read_packet:

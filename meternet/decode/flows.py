@@ -34,7 +34,7 @@ class Flow:
         if self._senders[side] is None:
             self._senders[side] = replace(packet, octets=b"")
         if self._reader is None:
-            octets = self._recognise(packet, side, octets)
+            octets = self._recognise(packet, side, octets, cut)
         if self._reader is not None:
             if octets:
                 self._reader.feed(packet, side, octets)
@@ -47,30 +47,37 @@ class Flow:
             if sender and self._reader:
                 self._reader.skip(_as_of(sender, now), side, 0)
             elif sender and self._unclaimed[side] and not self._foreign_packets:
-                self._tell_foreign(_as_of(sender, now), len(self._unclaimed[side]))
+                self._tell_unclaimed(_as_of(sender, now), len(self._unclaimed[side]))
         self._reader, self._senders = None, [None, None]
 
-    def _recognise(self, packet: Packet, side: int, octets: bytes) -> bytes:
-        earlier, self._unclaimed[side] = self._unclaimed[side], b""
-        for begun in dict.fromkeys((earlier + octets, octets)):
+    def _recognise(self, packet: Packet, side: int, octets: bytes, cut: int) -> bytes:
+        """The bytes for the reader, if one is found."""
+        octets, latest, self._unclaimed[side] = self._unclaimed[side] + octets, octets, b""
+        for begun in dict.fromkeys((octets, latest)):
             for protocol in self._protocols:
                 if reader := protocol.reader_for(packet, begun):
                     self._reader = reader
                     return begun
-        is_whole = len(packet.octets) == packet.size
-        if packet.protocol == TCP and is_whole and len(earlier + octets) < _SHORTEST_SIGN:
-            self._unclaimed[side] = earlier + octets
+        if len(octets) < _SHORTEST_SIGN and cut:
+            text = f"{count_of(len(octets) + cut, 'byte')}, of which {len(octets)} were captured"
+            self._context.cannot_read(packet, _transport(packet), text)
+        elif len(octets) < _SHORTEST_SIGN and packet.protocol == TCP:
+            self._unclaimed[side] = octets
         else:
-            self._tell_foreign(packet, len(earlier + octets))
+            self._tell_unclaimed(packet, len(octets) + cut)
         return b""
 
-    def _tell_foreign(self, packet: Packet, size: int) -> None:
+    def _tell_unclaimed(self, packet: Packet, size: int) -> None:
+        text = count_of(size, "byte")
+        if any(protocol.expects(packet) for protocol in self._protocols):
+            self._context.cannot_read(packet, _transport(packet), f"{text} in no frame")
+            return
         self._context.tally.remarks[Remark.FOREIGN] += 1
         self._foreign_packets += 1
         if self._foreign_packets == 1:
-            text = f"{count_of(size, 'byte')} of no known protocol, "
-            text += f"port {packet.source_port} to {packet.destination_port}; more are only counted"
-            self._context.tell(packet, "tcp" if packet.protocol == TCP else "udp", "data", text)
+            ports = f"port {packet.source_port} to {packet.destination_port}"
+            text += f" of no known protocol, {ports}; more are only counted"
+            self._context.tell(packet, _transport(packet), "data", text)
 
 
 class Connection(Flow):
@@ -199,6 +206,10 @@ class Connection(Flow):
             self._context.tell(packet, "tcp", "gap", text, UNREADABLE, size=size)
         if self._reader:
             self._reader.skip(packet, side, size)
+
+
+def _transport(packet: Packet) -> str:
+    return "tcp" if packet.protocol == TCP else "udp"
 
 
 def _as_of(packet: Packet, now: Packet) -> Packet:

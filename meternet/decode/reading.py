@@ -77,6 +77,10 @@ class Protocol(ABC):
         self.context = context
 
     @abstractmethod
+    def expects(self, packet: Packet) -> bool:
+        """Whether one of its ports is this protocol's."""
+
+    @abstractmethod
     def reader_for(self, packet: Packet, octets: bytes) -> Reader | None:
         """A reader, if `octets` show that their conversation is in this protocol."""
 

@@ -127,8 +127,7 @@ class Traffic:
         elif flags & SYN and flow.is_replaced_by(side, number):
             flow.end(packet)
             flow = Connection(self._context, self._protocols)
-        if oldest := self._flows.put(key, flow):
-            oldest.end(packet)
+        self._keep(key, flow, packet)
         return flow.take(packet, side, flags, number, acknowledged, start)
 
     def _take_datagram(self, packet: Packet) -> None:
@@ -142,10 +141,13 @@ class Traffic:
             return None
         key, side = _conversation(packet)
         flow = self._flows.get(key) or Flow(self._context, self._protocols)
-        if oldest := self._flows.put(key, flow):
-            oldest.end(packet)
+        self._keep(key, flow, packet)
         cut = packet.size - len(packet.octets)
         return flow.deliver(packet, side, packet.octets[_UDP_HEADER.size :], cut)
+
+    def _keep(self, key: object, flow: Flow, now: Packet) -> None:
+        if oldest := self._flows.put(key, flow):
+            oldest.end(now)
 
     def _is_corrupt(self, packet: Packet) -> bool:
         """Outside a run, a bad sum counts only from a host whose sums the capture shows at all."""

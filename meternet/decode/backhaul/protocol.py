@@ -22,11 +22,13 @@ class Backhaul(Protocol):
         super().__init__(context)
         self._queues = Queues()
 
+    def expects(self, packet: Packet) -> bool:
+        return packet.protocol == TCP and PORT in (packet.source_port, packet.destination_port)
+
     def reader_for(self, packet: Packet, octets: bytes) -> Reader | None:
         """Nothing in clear tells it from other TLS, so it is known by its port."""
-        ports = {packet.source_port, packet.destination_port}
         is_record = len(octets) > 1 and tls.ALERT <= octets[0] <= tls.APPLICATION_DATA
-        if packet.protocol == TCP and PORT in ports and is_record and octets[1] == 3:
+        if self.expects(packet) and is_record and octets[1] == 3:
             return _Connection(self.context, self._queues)
         return None
 

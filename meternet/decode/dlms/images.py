@@ -43,6 +43,7 @@ class _Transfer:
     begun: Packet
     header: ImageHeader | None
     is_told: bool = False
+    is_verified: bool = False
     unanswered: list[tuple[Target, int, bytes]] = field(default_factory=list)
 
 
@@ -71,7 +72,9 @@ class Images:
             case ImageHeader(identifier, size):
                 self._proposed.put(device, ImageHeader(identifier[:MAX_IDENTIFIER_SIZE], size))
             case ImageBlock(number, octets):
-                transfer = self._transfers.get(device) or self._begin(packet, device, None)
+                transfer = self._transfers.get(device)
+                if transfer is None or transfer.is_verified:  # Then this block is of another image.
+                    transfer = self._begin(packet, device, None)
                 digest = self._store.keep(octets)
                 self._store.offer(transfer.number, number, digest)
                 transfer.is_told = False
@@ -139,7 +142,7 @@ class Images:
     def _tell(self, now: Packet, transfer: _Transfer, verdict: str = "") -> None:
         if transfer.is_told:
             return
-        transfer.is_told = True
+        transfer.is_told, transfer.is_verified = True, verdict == _VERIFIED
         meter = self._context.name_of(transfer.begun.destination)
         identifier, size = transfer.header or (None, None)
         details: dict[str, Any] = {"meter": meter, "identifier": identifier, "size": size}

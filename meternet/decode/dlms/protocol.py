@@ -15,8 +15,11 @@ class Dlms(Protocol):
         self._ports = context.ports | {PORT}
         self._shared = Shared(context)
 
+    def expects(self, packet: Packet) -> bool:
+        return packet.source_port in self._ports or packet.destination_port in self._ports
+
     def reader_for(self, packet: Packet, octets: bytes) -> Reader | None:
-        is_expected = packet.source_port in self._ports or packet.destination_port in self._ports
+        is_expected = self.expects(packet)
         kind: type[StreamReader | DatagramReader | HdlcReader]
         if holds_hdlc(octets, is_expected):
             kind = HdlcReader

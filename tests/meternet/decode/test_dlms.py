@@ -1,10 +1,13 @@
 """Each DLMS message gets one line, which names its object and shows its value."""
 
+import json
+
 import pytest
 from gurux_dlms.objects import GXDLMSData, GXDLMSRegister
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from meternet.cli.decode_lines import JsonLines
 from meternet.decode.keyring import Keyring
 from nodes.messages import Secrets
 from protocols.dlms import acse, notification, security, xdlms
@@ -303,7 +306,9 @@ def test_any_apdus_in_any_order_each_get_a_line(folder, exchange):
     for side, ciphered, apdu in exchange:
         is_ciphered = ciphered and apdu
         link.apdu(side, security.protect(apdu, KEYS, sender, general=True) if is_ciphered else apdu)
-    assert {line.packet for line in wire.lines()} >= set(range(3, len(wire.packets) + 1))
+    lines = wire.lines()
+    records = map(json.loads, map(JsonLines(wire.decoder), lines))
+    assert {record["packet"] for record in records} >= set(range(3, len(wire.packets) + 1))
     assert min(wire.decoder.tally.parts.values()) >= 0
 
 
@@ -326,4 +331,4 @@ def test_any_value_of_any_attribute_is_shown(folder, data, attribute):
     link.apdu(1, xdlms.encode(xdlms.GetResponseNormal(0xC1, data)))
     answer = wire.lines()[-1]
     assert (answer.kind, answer.marks) == ("get-response", ())
-    assert "value" in answer.details["objects"][0]
+    assert "value" in json.loads(JsonLines(wire.decoder)(answer))["objects"][0]

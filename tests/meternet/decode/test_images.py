@@ -111,6 +111,15 @@ def test_a_transfer_of_which_the_capture_lacks_a_part_is_incomplete(wire, missin
     assert words in line.text
 
 
+def test_a_later_transfer_whose_start_is_missing_is_not_mixed_with_the_last(wire):
+    talk = Talk(wire.tcp())
+    talk.push(IMAGE)
+    unseen = len(wire.packets)
+    talk.push(OTHER_IMAGE)
+    del wire.packets[unseen : unseen + 4]
+    assert [line.details["complete"] for line in images(wire)] == [True, False]
+
+
 def test_a_block_that_the_meter_refuses_is_left_out(wire):
     talk = Talk(wire.tcp())
     talk.initiate(IMAGE)

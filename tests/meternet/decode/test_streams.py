@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scapy.layers.inet import ICMP, IP, fragment
+from scapy.layers.inet import ICMP, IP, TCP, fragment
 from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6, fragment6
 
 from meternet.decode import streams
@@ -79,15 +79,15 @@ def test_after_a_gap_no_answer_is_given_to_the_wrong_request(wire):
     assert wire.decoder.notes == ["35 bytes of TCP streams missing from the capture"]
 
 
-@pytest.mark.parametrize("port", [4059, 7000])
-def test_a_capture_that_starts_within_a_message_finds_the_next(wire, port):
-    talk = Talk(link := wire.tcp(port=port, mss=500), None)
+@pytest.mark.parametrize(("port", "kind"), [(4059, "unreadable"), (7000, "data")])
+def test_a_capture_that_starts_within_a_message_finds_the_next(wire, port, kind):
+    talk = Talk(link := wire.tcp(port=port, mss=300), None)
     talk.get(STORE, "value")
     read(link, 1)
     del wire.packets[:-4]
     said = wire.said()
     assert said[-2:] == told(1)
-    assert len(said) > 2
+    assert said[0].startswith(kind)
     assert wire.decoder.notes
 
 
@@ -113,6 +113,26 @@ def test_a_snap_length_costs_only_the_messages_that_it_cuts(wire):
     )
     assert answer == "get-response energy = 1234 Wh"
     assert wire.decoder.notes[0] == "3 packets cut short by the snap length"
+
+
+def test_data_that_the_snap_length_hides_is_not_called_foreign(wire):
+    read(wire.tcp(), 1)
+    assert (
+        wire.said(snap_bytes=62)[1] == "unreadable 21 bytes, of which 2 were captured [unreadable]"
+    )
+
+
+@pytest.mark.parametrize(("sent_at", "retransmissions"), [(99, 0), (300, 1)])
+def test_its_timestamp_tells_an_overtaken_segment_from_one_sent_again(
+    wire, sent_at, retransmissions
+):
+    wire.tcp(first=0)
+    for number, octets, timestamp in (2, b"b", 100), (1, b"a", sent_at):
+        options = [("NOP", None), ("NOP", None), ("Timestamp", (timestamp, 0))]
+        segment = TCP(sport=20_000, dport=4059, seq=number, flags="", options=options)
+        wire.packets.append(Sent(bytes(IPv6(src="fd00::1", dst="fd00::2") / segment / octets)))
+    assert sum("repeated" in line.marks for line in wire.lines()) == retransmissions
+    assert wire.decoder.tally.retransmissions == retransmissions
 
 
 def test_a_message_that_the_capture_ends_in_is_told(wire):

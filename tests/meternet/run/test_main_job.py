@@ -1,7 +1,9 @@
 """The shipped firmware push, run once through invoke, and everything that it leaves."""
 
 import hashlib
+import json
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -10,7 +12,9 @@ import pytest
 from scapy.layers.inet6 import TCP, IPv6
 from scapy.utils import rdpcap
 
+from meternet.decode.breakdown import breakdown
 from meternet.spec.load import load_scenario
+from tests.meternet.decode.command import COMMAND
 from tests.meternet.harness import ROOT, needs
 
 SCENARIO = ROOT / "scenarios/firmware_push.yaml"
@@ -93,6 +97,40 @@ def test_tshark_finds_the_counted_packets_and_good_checksums(run):
     # Linux sends a sum of 0 as 0xffff, the other zero of ones' complement, which tshark marks bad.
     assert tuple(checksum.replace("0xffff", "0x0000") for checksum in sent) == calculated
     assert float(times[-1]) == pytest.approx(run.summary["duration_s"], rel=0.2)
+
+
+def test_decode_rebuilds_each_meters_image_from_a_capture_alone(run, tmp_path):
+    alone = shutil.copy(run.out / "capture/field.pcapng", tmp_path)
+    command = [*COMMAND, alone, "--json", "--images", tmp_path / "images"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    records = [json.loads(line) for line in done.stdout.splitlines()]
+    expected = {name: run.inventory[name]["image_sha256"] for name in METERS}
+    images = [record for record in records if record["kind"] == "image"]
+    assert sorted((x["meter"], x["image_sha256"]) for x in images) == sorted(expected.items())
+    for name, digest in expected.items():
+        payload = (tmp_path / f"images/{name}_2.0.0.bin").read_bytes()
+        assert hashlib.sha256(payload).hexdigest() == digest
+    lost = {record["packet"] for record in records if record["lost"]}
+    assert (len(lost), done.stderr) == (run.summary["links"]["field"]["dropped"], "")
+    blocks = [x for x in records if x["text"].startswith("image_block_transfer(")]
+    assert len({(x["destination"], x["text"]) for x in blocks}) == 20 * 65
+    assert len({(x["destination"], x["invocation_counter"]) for x in blocks}) == len(blocks)
+
+
+@needs("tshark")
+def test_the_breakdown_has_tsharks_counts(run):
+    path = run.out / "capture/field.pcapng"
+    fields = ["frame.len", "tcp.len", "tcp.hdr_len"]
+    fields += ["tcp.analysis.retransmission", "tcp.analysis.out_of_order"]
+    command = ["tshark", "-nr", path, "-Tfields", *(f"-e{field}" for field in fields)]
+    rows = [line.split() for line in subprocess.check_output(command, text=True).splitlines()]
+    size, data, headers = (sum(int(row[column]) for row in rows) for column in range(3))
+    found = breakdown(path)
+    assert (found.packets, found.bytes, found.parts["TCP"]) == (len(rows), size, headers)
+    assert found.parts["DLMS"] + found.parts["payload"] + found.parts["sent again"] == data
+    assert 20 * 65_568 < found.parts["payload"] < 20 * 65_568 * 1.02
+    # tshark guesses by time whether a segment that fills a hole was sent again or overtaken.
+    assert found.retransmissions == pytest.approx(sum(len(row) > 3 for row in rows), abs=3)
 
 
 def test_a_log_gets_plain_lines_and_a_closing_table(run):

@@ -9,6 +9,7 @@ import pytest
 from scapy.layers.inet6 import TCP, IPv6
 from scapy.utils import rdpcap
 
+from meternet.decode.decoder import Decoder
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import MODES, fleet, needs
 
@@ -118,6 +119,36 @@ def test_an_ap_lists_the_meters_that_registered(runs, mode):
     state = runs[mode].summary["access_points"]["ap"]
     assert sorted(state["registered"]) == ["meter-1", "meter-2", "meter-3"]
     assert (state["open_jobs"], state["refused"]) == (0, 0)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_decode_reads_every_step_with_the_runs_own_keys(runs, mode):
+    run = runs[mode]
+    lines = list(Decoder(run.out / "capture/field.pcapng"))
+    assert not [line for line in lines if {"undeciphered", "unreadable"} & set(line.marks)]
+    images = [(x.details["meter"], x.details["image_sha256"]) for x in lines if x.kind == "image"]
+    names = [f"meter-{n}" for n in (1, 2, 3)]
+    assert sorted(images) == [(name, run.inventory[name]["image_sha256"]) for name in names]
+    said = [(line.kind, line.text) for line in lines]
+    assert said.count(("set-request", "0.0.96.1.1.255 = =hello")) == 3
+    assert sum(text.startswith("load_profile = 96 rows") for _, text in said) == 3
+
+
+def test_decode_rebuilds_a_broadcast_on_its_way_to_the_relay(runs):
+    run = runs["router"]
+    lines = Decoder(run.out / "capture/backhaul.pcapng")
+    images = {x.details["meter"]: x.details["image_sha256"] for x in lines if x.kind == "image"}
+    assert images["meter-3"] == run.inventory["meter-3"]["image_sha256"]
+
+
+def test_decode_finds_each_stored_result_on_the_backhaul(runs):
+    run = runs["store-and-forward"]
+    lines = Decoder(run.out / "capture/backhaul.pcapng")
+    results = [line.details["message"] for line in lines if line.kind == "result"]
+    rows = [row for row in run.operations if row["via"] == "store"]
+    assert sorted(x["meter"] for x in results) == sorted(row["target"] for row in rows)
+    serials = {(row["target"], row["value"]) for row in run.rows("serial").values()}
+    assert serials <= {(x["meter"], x["value"]) for x in results}
 
 
 def test_the_stored_scenario_plans_the_same_run(runs):

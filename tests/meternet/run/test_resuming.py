@@ -9,6 +9,7 @@ import pytest
 from scapy.layers.inet6 import TCP, IPv6
 from scapy.utils import rdpcap
 
+from meternet.decode.decoder import Decoder
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import ROOT
 from tests.nodes.proxy import BLOCK, INITIATE, image_method
@@ -116,6 +117,15 @@ def test_the_capture_marks_what_the_outage_lost(run):
     lost = [p for p in rdpcap(str(run.out / "capture/backhaul.pcapng")) if p.comments]
     assert len(lost) >= len(METERS)
     assert max(p.time for p in lost) - min(p.time for p in lost) < 3.5
+
+
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_decode_rebuilds_the_images_of_transfers_that_were_broken_off(runs, transport):
+    run = runs[1].wait(0)
+    lines = Decoder(run.out / f"capture/to-{transport}.pcapng")
+    found = [(x.details["meter"], x.details["image_sha256"]) for x in lines if x.kind == "image"]
+    names = [f"{transport}-{n}" for n in (1, 2, 3)]
+    assert sorted(found) == [(name, run.inventory[name]["image_sha256"]) for name in names]
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
