@@ -5,7 +5,7 @@ from typing import Any
 from meternet.cli.read_json import dump
 from meternet.cli.read_text import one_line
 from meternet.decode.decoder import Decoder
-from meternet.decode.lines import REPEATED, Line, address_text
+from meternet.decode.lines import LOST, REPEATED, Line, address_text
 
 MAX_TEXT_SIZE = 140
 
@@ -23,6 +23,8 @@ class TextLines:
         source, destination = (
             one_line(self._decoder.name_of(x)) for x in (line.source, line.destination)
         )
+        if line.source == line.destination and line.source_port is not None:
+            source, destination = f"port {line.source_port}", f"port {line.destination_port}"
         known = () if self._width else self._decoder.names.values()
         self._width = min(_WIDEST_NAME, max(self._width, *map(len, (source, destination, *known))))
         text = line.text
@@ -49,7 +51,7 @@ class JsonLines:
             "kind": line.kind,
             "text": line.text,
             "marks": line.marks,
-            "lost": any(mark.startswith("lost") for mark in line.marks),
+            "lost": any(mark.startswith(LOST) for mark in line.marks),
             "repeated": REPEATED in line.marks,
             "unix_time_s": round(line.time_s, 6),
             "source_address": address_text(line.source),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from meternet.decode.lines import LOST
 from meternet.decode.packets import Packet
 from meternet.decode.recent import Recent
 
@@ -30,7 +31,7 @@ class Fragments:
         return self._given_up + len(self._open)
 
     def add(self, packet: Packet) -> Packet | None:
-        """The whole packet, if this fragment was the last to come. It shares the fate of each."""
+        """The whole packet, if this fragment was the last to come."""
         assert packet.fragment
         identification, offset, more = packet.fragment
         key = packet.vantage, packet.source, packet.destination, packet.protocol, identification
@@ -54,5 +55,7 @@ class Fragments:
         if reached != parts.size:
             return None
         del self._open[key]
-        fate = "; ".join(dict.fromkeys(x.fate for x in parts.by_offset.values() if x.fate))
+        others = (each for each in parts.by_offset.values() if each is not packet)
+        is_maimed = any(each.fate.startswith(LOST) for each in others)
+        fate = "; ".join(filter(None, (packet.fate, "a fragment was lost" * is_maimed)))
         return replace(packet, fate=fate, size=reached, octets=octets, fragment=None)

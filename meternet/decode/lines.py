@@ -5,6 +5,8 @@ from functools import lru_cache
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
+LOST = "lost:"
+"""How the comment of a lost packet begins."""
 REPEATED = "repeated"
 UNDECIPHERED = "undeciphered"
 UNREADABLE = "unreadable"

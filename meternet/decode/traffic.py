@@ -9,7 +9,7 @@ from meternet.decode.capture_file import CaptureFile, Record
 from meternet.decode.dlms.protocol import Dlms
 from meternet.decode.flows import ACK, FIN, SYN, Connection, Flow
 from meternet.decode.fragments import Fragments
-from meternet.decode.lines import UNREADABLE, Line, count_of
+from meternet.decode.lines import LOST, UNREADABLE, Line, count_of
 from meternet.decode.packets import ICMP, ICMPV6, TCP, UDP, Packet
 from meternet.decode.reading import Context, Protocol
 from meternet.decode.recent import Recent
@@ -75,7 +75,7 @@ class Traffic:
             self.first_time_s = record.time_s
         if len(record.octets) < record.size:
             counts.remarks[Remark.SNAPPED] += 1
-        if record.comment.startswith("lost"):
+        if record.comment.startswith(LOST):
             counts.lost += 1
         packet = packets.packet_of(record, counts.packets)
         is_raw = record.link_type in packets.RAW_LINK_TYPES

@@ -71,6 +71,11 @@ def test_lines_are_aligned(wire, decode):
     )
 
 
+def test_within_one_host_the_ends_are_ports(wire, decode):
+    wire.tcp(meter=0)
+    assert "port 20000 > port 4059 " in decode(wire.save()).out
+
+
 def test_a_run_folder_gives_keys_names_and_the_start_of_time(run, decode):
     last = records(decode(run, "--json"))[-1]
     assert (last["source"], last["destination"], last["time_s"]) == ("own", "=hes", 2.07)

@@ -175,6 +175,8 @@ def test_scapys_fragments_are_joined_in_any_order(tmp_path, ip):
     pieces = fragment(IP(whole), 1000) if ip == 4 else fragment6(IPv6(whole), 1280)
     wire.packets += [Sent(bytes(piece)) for piece in reversed(pieces)]
     assert wire.lines()[-1].details["objects"][0]["value"] == LONG
+    wire.lose(2)
+    assert [line.marks for line in wire.lines()] == [(), (LOST,), ("a fragment was lost",)]
     del wire.packets[2]
     assert len(wire.lines()) == 1
     assert wire.decoder.notes == ["1 packet left unread for lack of a fragment"]
