@@ -1,5 +1,6 @@
 """A capture's lines as aligned text, or as JSON."""
 
+import json
 from typing import Any
 
 from meternet.cli.read_json import dump
@@ -59,7 +60,9 @@ class JsonLines:
             "destination_address": address_text(line.destination),
             "destination_port": line.destination_port,
         }
-        return dump(record | dict(line.details))
+        # Only the details need `dump`, which is several times slower.
+        plain = json.dumps(record)
+        return f"{plain[:-1]}, {dump(dict(line.details))[1:]}" if line.details else plain
 
     def cut_off(self) -> str:
         """The last record, if the capture does not end as it should."""

@@ -53,6 +53,8 @@ def _lines(records: list[dict[str, Any]]) -> str:
 
 def dump(value: Any) -> str:
     """The `json` module cannot write a `Decimal` exactly. What is no finite number is null."""
+    if type(value) is int:
+        return str(value)
     match value:
         case Decimal():
             return f"{value:f}" if value.is_finite() else "null"

@@ -7,13 +7,14 @@ import sys
 
 import pytest
 
+from meternet.__main__ import main
 from protocols.dlms.security import Keys
-from tests.meternet.decode.command import COMMAND, main
 from tests.meternet.decode.wire import LOST, START_S, Talk, image_of, new_site
 from tests.meternet.harness import ROOT
 from tests.protocols.dlms.devices import ENERGY, LONG, STORE
 from tests.protocols.dlms.pair import KEYS
 
+COMMAND = sys.executable, "-m", "meternet", "decode"
 OWN = Keys(b"e" * 16, b"a" * 16)
 KEYS_CSV = f"node,address,encryption_key,authentication_key\nown,fd00::2,{'65' * 16},{'61' * 16}\n"
 
@@ -21,7 +22,7 @@ KEYS_CSV = f"node,address,encryption_key,authentication_key\nown,fd00::2,{'65' *
 @pytest.fixture
 def decode(monkeypatch, capsys):
     def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["meternet", *map(str, arguments)])
+        monkeypatch.setattr(sys, "argv", ["meternet", "decode", *map(str, arguments)])
         with pytest.raises(SystemExit) as end:
             main()
         printed = capsys.readouterr()

@@ -14,7 +14,6 @@ from scapy.utils import rdpcap
 
 from meternet.decode.breakdown import breakdown
 from meternet.spec.load import load_scenario
-from tests.meternet.decode.command import COMMAND
 from tests.meternet.harness import ROOT, needs
 
 SCENARIO = ROOT / "scenarios/firmware_push.yaml"
@@ -101,7 +100,8 @@ def test_tshark_finds_the_counted_packets_and_good_checksums(run):
 
 def test_decode_rebuilds_each_meters_image_from_a_capture_alone(run, tmp_path):
     alone = shutil.copy(run.out / "capture/field.pcapng", tmp_path)
-    command = [*COMMAND, alone, "--json", "--images", tmp_path / "images"]
+    command = [sys.executable, "-m", "meternet", "decode", alone, "--json"]
+    command += ["--images", tmp_path / "images"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     records = [json.loads(line) for line in done.stdout.splitlines()]
     expected = {name: run.inventory[name]["image_sha256"] for name in METERS}
