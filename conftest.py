@@ -50,7 +50,10 @@ def pytest_configure():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "namespaces" in item.fixturenames or item.get_closest_marker("meternet"):
+        if item.get_closest_marker("meternet"):
+            item.add_marker("patient")
+            item.add_marker("network")
+        elif "namespaces" in item.fixturenames:
             item.add_marker("network")
 
 

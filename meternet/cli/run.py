@@ -14,7 +14,7 @@ from meternet.cli.junit import junit_file
 from meternet.cli.progress import Display
 from meternet.cli.report import add_report
 from meternet.errors import INTERRUPTED, BadInput
-from meternet.results.baseline import Baseline, Tolerance
+from meternet.results.baseline import Baseline
 from meternet.results.records import RunResult
 from meternet.run.runner import Run
 from meternet.spec.load import load_scenario
@@ -35,7 +35,7 @@ def run_scenario(
             raise BadInput("--tolerance needs a --baseline to compare with")
         plan, earlier, terminal = load_scenario(scenario, settings, seed), None, console()
         if baseline:
-            earlier = Baseline.open(baseline, Tolerance.parse(tolerances), plan)
+            earlier = Baseline.open(baseline, tolerances, plan)
             cautions = (*plan.network.cautions, *earlier.cautions(plan))
             plan = replace(plan, network=replace(plan.network, cautions=cautions))
             terminal.print(printable(f"Baseline: {baseline}. Tolerance: {earlier.tolerance}."))

@@ -19,22 +19,27 @@ from meternet.spec.units import DURATION, GROWTH
 _GROWING = ("duration", "p50", "p95", "max", "packets", "bytes", "airtime")
 _DEFAULT_SHARES = {"success": 0.0} | dict.fromkeys(_GROWING, 0.2)
 _DEFAULT_SLACK_S = 0.05
+# A seed fixes how many packets are lost, but not what they hold. A lost SYN costs its target a
+# second, which shows in the figures that hang on the slowest few.
+_TAIL, _LOSSY_TAIL_SLACK_S = ("duration", "p95", "max"), 2.0
 
 
 @dataclass(frozen=True)
 class Tolerance:
     """How much worse each figure may be, as a share of the baseline's; `success` in points.
 
-    A time that is at most `slack_s` longer is never worse.
+    A time that is longer by at most its `slack_s` is never worse.
     """
 
     shares: Mapping[str, float]
-    slack_s: float
+    slack_s: Mapping[str, float]
 
     @classmethod
-    def parse(cls, texts: Iterable[str] = ()) -> "Tolerance":
+    def parse(cls, texts: Iterable[str] = (), lossy: bool = False) -> "Tolerance":
         """Each is `20%`, `500ms` or `FIGURE=20%`. One for a figure wins over one for all."""
-        general, own, slack_s = dict(_DEFAULT_SHARES), {}, _DEFAULT_SLACK_S
+        general, own = dict(_DEFAULT_SHARES), {}
+        slack_s = dict.fromkeys(figures.TIMES, _DEFAULT_SLACK_S)
+        slack_s |= dict.fromkeys(_TAIL if lossy else (), _LOSSY_TAIL_SLACK_S)
         for text in texts:
             figure, _, amount = (part.strip() for part in text.rpartition("="))
             try:
@@ -43,7 +48,7 @@ class Tolerance:
                 if figure:
                     own[figure] = GROWTH.parse(amount)
                 elif amount[-1:].isalpha():
-                    slack_s = DURATION.parse(amount)
+                    slack_s = dict.fromkeys(figures.TIMES, DURATION.parse(amount))
                 else:
                     general |= dict.fromkeys(_GROWING, GROWTH.parse(amount))
             except ValueError as error:
@@ -58,16 +63,22 @@ class Tolerance:
         )
         if figure == "success":
             return old - new <= share
-        slack = Fraction(str(self.slack_s)) if figure in figures.TIMES else 0
+        slack = Fraction(str(self.slack_s.get(figure, 0)))
         return new - old <= max(old * share, slack)
 
     def __str__(self) -> str:
-        by_share: dict[float, list[str]] = {}
-        for figure in _GROWING:
-            by_share.setdefault(self.shares[figure], []).append(figure)
-        parts = [f"{', '.join(names)} +{GROWTH.format(share)}" for share, names in by_share.items()]
-        success = f"success -{self.shares['success'] * 100:g} points"
-        return "; ".join([*parts, f"any time +{DURATION.format(self.slack_s)}", success])
+        alike: dict[str, list[str]] = {}
+        for figure in self.shares:
+            alike.setdefault(self.in_words(figure), []).append(figure)
+        return "; ".join(f"{', '.join(names)}: {words}" for words, names in alike.items())
+
+    def in_words(self, figure: str) -> str:
+        if figure == "success":
+            return f"{self.shares[figure] * 100:g} points"
+        slack_s = self.slack_s.get(figure)
+        return GROWTH.format(self.shares[figure]) + (
+            f" or {DURATION.format(slack_s)}" if slack_s else ""
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ class Baseline:
     tolerance: Tolerance
 
     @classmethod
-    def open(cls, folder: Path, tolerance: Tolerance, plan: Plan) -> "Baseline":
+    def open(cls, folder: Path, tolerances: Iterable[str], plan: Plan) -> "Baseline":
         """Refuses a run that says nothing about this plan."""
         results = read_results(folder)
         if results.interrupted or results.problems or results.steps_not_run:
@@ -86,7 +97,8 @@ class Baseline:
                 f"--baseline {folder} has none of this scenario's steps, which are matched by "
                 f"name; it has {', '.join(results.steps)}"
             )
-        return cls(results, tolerance)
+        lossy = any(link.dropped for link in results.links.values())
+        return cls(results, Tolerance.parse(tolerances, lossy))
 
     def cautions(self, plan: Plan) -> Iterator[str]:
         steps = [step.name for step in every_step(plan.steps)]
@@ -119,11 +131,11 @@ class Baseline:
                 yield from self._worse(label, figures.of_link(old_link), figures.of_link(link))
 
     def _worse(self, part: str, before: figures.Figures, after: figures.Figures) -> Iterator[str]:
-        for figure, share in self.tolerance.shares.items():
+        for figure in self.tolerance.shares:
             old, new = before.get(figure), after.get(figure)
             if old is None or new is None or self.tolerance.allows(figure, old, new):
                 continue
-            allowed = f"{share * 100:g} points" if figure == "success" else GROWTH.format(share)
+            allowed = self.tolerance.in_words(figure)
             by = ", ".join(filter(None, (figures.change(figure, old, new), f"tolerance {allowed}")))
             was, now = (figures.shown(figure, value) for value in (old, new))
             yield f"{part}: {figure}: the baseline has {was}, measured {now} ({by})"

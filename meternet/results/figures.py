@@ -46,4 +46,4 @@ def change(figure: str, before: float | None, after: float | None) -> str:
         return ""
     if figure == "success":
         return f"{(after - before) * 100:+.3g} points"
-    return f"{after / before - 1:+,.1%}" if before else ""
+    return f"{after / before - 1:+z,.1%}" if before else ""

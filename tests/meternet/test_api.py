@@ -8,6 +8,8 @@ import meternet as api
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import PATIENCE_S, ROOT, fleet, until
 
+pytestmark = pytest.mark.patient
+
 
 def test_the_api_and_the_plugin_import_neither_nodes_nor_protocols():
     script = (

@@ -9,6 +9,8 @@ import pytest
 
 from tests.meternet.harness import ROOT, fleet
 
+pytestmark = pytest.mark.patient
+
 READ = "  - {name: read, read: energy, timeout: 4s, retries: 0}"
 OWN_TEST = """
 import nodes, protocols

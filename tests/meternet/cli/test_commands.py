@@ -5,6 +5,8 @@ import pytest
 from meternet.spec.load import load_any
 from tests.meternet.harness import ROOT, fleet
 
+pytestmark = pytest.mark.patient
+
 
 def test_check_tells_of_every_file_and_fails_if_one_is_wrong(command, tmp_path):
     (tmp_path / "bad.yaml").write_text("nodes:\n  a: {kind: host, cuont: 2}")

@@ -9,6 +9,8 @@ from meternet import read_results
 from tests.meternet.harness import fleet
 from tests.meternet.results.earlier import RELEASED, copy, latency
 
+pytestmark = pytest.mark.patient
+
 
 def test_compare_prints_what_differs_and_writes_a_page(command, tmp_path):
     def slower(data):

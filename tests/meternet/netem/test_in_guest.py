@@ -13,10 +13,11 @@ from scapy.layers.inet6 import ICMPv6EchoReply, ICMPv6EchoRequest, IPv6
 from scapy.utils import RawPcapNgReader
 
 from benchmarks import netem_agreement as agreement
+from meternet import read_results
 from tests.meternet.harness import needs, pair
 from tests.meternet.netem import guest
 
-pytestmark = needs("ping")
+pytestmark = [needs("ping"), pytest.mark.patient]
 
 SIGMAS = 4.5  # netem takes no seed, so this is a chance of 1 in 150,000
 
@@ -258,6 +259,16 @@ def test_the_counters_equal_the_capture_and_netems_drops_are_no_overflow(runs, n
         assert totals["bytes"] == sum(one.size for one in seen)
         assert totals["dropped"] == sum(one.comment.startswith("lost:") for one in seen)
     assert runs[name].summary["fidelity"]["overflowed_packets"] == 0
+
+
+def test_the_timeline_adds_up_and_claims_no_queue(impaired):
+    links = read_results(impaired.out).links
+    for link in links.values():
+        assert sum(each.dropped for each in link.timeline) == link.dropped
+        assert {each.queue_bytes for each in link.timeline} == {None}
+    requests = sum(each.packets for each in links["lossy"].timeline if each.direction == "down")
+    assert requests == 300
+    assert (impaired.out / "report.html").is_file()
 
 
 def test_links_carry_nothing_but_what_was_sent(runs):

@@ -8,6 +8,8 @@ from meternet.errors import BadInput
 from meternet.spec.load import load_any
 from tests.meternet.harness import METERNET, needs
 
+pytestmark = pytest.mark.patient
+
 SCENARIO = """\
 topology:
   shaper: netem

@@ -3,6 +3,7 @@
 import asyncio
 import io
 
+import pytest
 from mininet.cli import CLI
 from mininet.log import lg
 from mininet.net import Mininet
@@ -10,6 +11,8 @@ from mininet.net import Mininet
 from meternet.network.net import Network
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import fleet, needs
+
+pytestmark = pytest.mark.patient
 
 
 def on_network(tmp_path, action):

@@ -11,11 +11,11 @@ BEFORE = {"targets": 100, "succeeded": 100, "duration_s": 10.0} | latency(5.0)
 
 @pytest.fixture
 def worse(tmp_path_factory):
-    def worse(step=None, link=None, tolerance=(), before=None):
+    def worse(step=None, link=None, tolerance=(), before=None, dropped=0):
         folder = tmp_path_factory.mktemp("runs")
-        old = copy(folder / "old", BEFORE | (before or {}), {"bytes": 1000})
+        old = copy(folder / "old", BEFORE | (before or {}), {"bytes": 1000, "dropped": dropped})
         new = copy(folder / "new", BEFORE | (step or {}), {"bytes": 1000} | (link or {}))
-        baseline = Baseline(read_results(old), Tolerance.parse(tolerance))
+        baseline = Baseline.open(old, tolerance, load_scenario(old / "scenario.yaml"))
         return list(baseline.unmet(read_results(new)))
 
     return worse
@@ -24,7 +24,8 @@ def worse(tmp_path_factory):
 def test_a_figure_at_its_tolerance_passes_and_one_beyond_fails(worse):
     assert worse({"duration_s": 12.0}, {"bytes": 1200}) == []
     assert worse({"duration_s": 12.01}, {"bytes": 1201}) == [
-        f"{STEP}: duration: the baseline has 10.00 s, measured 12.01 s (+20.1%, tolerance 20%)",
+        f"{STEP}: duration: the baseline has 10.00 s, measured 12.01 s "
+        "(+20.1%, tolerance 20% or 50ms)",
         "link cell: bytes: the baseline has 1,000, measured 1,201 (+20.1%, tolerance 20%)",
     ]
 
@@ -52,6 +53,15 @@ def test_a_few_milliseconds_are_noise_whatever_their_share(worse):
     assert worse(latency(0.9), before=latency(0.002), tolerance=["1s"]) == []
 
 
+def test_on_lossy_links_the_slowest_targets_may_have_a_retransmission_more(worse):
+    def figures(seconds, **options):
+        lines = worse(latency(seconds), before=latency(1.0), dropped=1, **options)
+        return [line.split(": ")[1] for line in lines]
+
+    assert figures(3.0) == ["p50"]
+    assert figures(3.1) == figures(1.6, tolerance=["500ms"]) == ["p50", "p95", "max"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -70,10 +80,10 @@ def test_a_bad_tolerance_is_refused(text, message):
 def test_a_baseline_that_would_check_little_or_nothing_says_so(tmp_path):
     plan = load_scenario(RELEASED / "scenario.yaml", ["steps.exec.name=other"])
     late = copy(tmp_path / "late", fidelity={"ok": False, "lateness_p99_ms": 99})
-    alone, distorted = Baseline.open(late, Tolerance.parse(), plan).cautions(plan)
+    alone, distorted = Baseline.open(late, (), plan).cautions(plan)
     assert alone.endswith("these steps: other, exec")
     assert "did not keep up" in distorted
     with pytest.raises(BadInput, match="none of this scenario's steps"):
-        Baseline.open(RELEASED, Tolerance.parse(), load_scenario("firmware_push"))
+        Baseline.open(RELEASED, (), load_scenario("firmware_push"))
     with pytest.raises(BadInput, match="interrupted"):
-        Baseline.open(copy(tmp_path / "cut", interrupted=True), Tolerance.parse(), plan)
+        Baseline.open(copy(tmp_path / "cut", interrupted=True), (), plan)

@@ -12,6 +12,8 @@ import pytest
 
 from tests.meternet.harness import METERNET, fleet, pair, until
 
+pytestmark = pytest.mark.patient
+
 LONG = """
   - exec: {node: hes, command: "sleep 600 & setsid sleep 600 &"}
   - {name: quick, read: clock, targets: meter-1}

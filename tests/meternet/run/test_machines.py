@@ -8,6 +8,8 @@ import pytest
 
 from tests.meternet.harness import METERNET, fleet, needs, until
 
+pytestmark = pytest.mark.patient
+
 PUSH = fleet("  - firmware_push: {size: 4KiB}")
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to become another user")
 

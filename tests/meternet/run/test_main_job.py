@@ -12,9 +12,13 @@ import pytest
 from scapy.layers.inet6 import TCP, IPv6
 from scapy.utils import rdpcap
 
+from meternet import read_results
 from meternet.decode.breakdown import breakdown
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import ROOT, needs
+from tests.meternet.report.browser import chromium, needs_chromium
+
+pytestmark = pytest.mark.patient
 
 SCENARIO = ROOT / "scenarios/firmware_push.yaml"
 METERS = [f"meter-{n}" for n in range(1, 21)]
@@ -131,6 +135,36 @@ def test_the_breakdown_has_tsharks_counts(run):
     assert 20 * 65_568 < found.parts["payload"] < 20 * 65_568 * 1.02
     # tshark guesses by time whether a segment that fills a hole was sent again or overtaken.
     assert found.retransmissions == pytest.approx(sum(len(row) > 3 for row in rows), abs=3)
+
+
+@needs("tshark")
+@needs_chromium
+def test_the_report_opens_offline_and_it_and_the_summary_have_tsharks_counts(run):
+    with chromium() as browser:
+        page = browser.open(run.out / "report.html")
+        assert page.errors == page.requests == []
+        assert "Passed" in page.text()[:20]
+        assert page.count(".plot") == page.count(".plot .plot-container") == 5
+        for link, counted in run.summary["links"].items():
+            command = ["tshark", "-nr", run.out / f"capture/{link}.pcapng", "-Tfields"]
+            sizes = subprocess.check_output([*command, "-eframe.len"]).split()
+            seen = len(sizes), sum(map(int, sizes))
+            assert page.link_counts(link) == (counted["packets"], counted["bytes"]) == seen
+            assert sum(page.link_parts(link).values()) == seen[1]
+
+
+def test_the_timeline_has_the_captures_packets_at_their_times(run):
+    results = read_results(run.out)
+    packets = rdpcap(str(run.out / "capture/backhaul.pcapng"))
+    sent = [(float(p.time) - results.started_unix_s, len(p)) for p in packets if p.dport == 4059]
+    down = [each for each in results.links["backhaul"].timeline if each.direction == "down"]
+    so_far = 0
+    for interval in down:
+        so_far += interval.bytes
+        least, most = (sum(n for at, n in sent if at < interval.end_s + s) for s in (-0.1, 0.1))
+        assert least <= so_far <= most
+    assert so_far == sum(size for _, size in sent)
+    assert 0 < max(each.queue_bytes for each in down) <= 100 * 1500
 
 
 def test_a_log_gets_plain_lines_and_a_closing_table(run):

@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import pytest
 
+pytestmark = pytest.mark.patient
+
 SCENARIO = """
 topology:
   keys: unique

@@ -13,6 +13,8 @@ from meternet.decode.decoder import Decoder
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import MODES, fleet, needs
 
+pytestmark = pytest.mark.patient
+
 IMAGE_BYTES = 32 * 1024
 EVERY_STEP = """
   - {name: serial, read: serial_number}

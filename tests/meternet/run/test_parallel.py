@@ -6,6 +6,8 @@ import pytest
 
 from tests.meternet.harness import METERNET, fleet
 
+pytestmark = pytest.mark.patient
+
 SPAWN = "import pty, sys; sys.exit(bool(pty.spawn(sys.argv[1:])))"
 ON_A_TERMINAL = {"command": (sys.executable, "-c", SPAWN, *METERNET), "env": {"TERM": "xterm"}}
 

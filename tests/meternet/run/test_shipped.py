@@ -1,4 +1,4 @@
-"""The shipped scenarios on access points, run side by side, and what each is there to show."""
+"""What the shipped scenarios are there to show, beyond the expectations that the plugin checks."""
 
 from collections import defaultdict
 from datetime import datetime
@@ -8,10 +8,10 @@ import pytest
 from scapy.layers.inet6 import UDP
 from scapy.utils import rdpcap
 
+from meternet.spec.load import load_scenario, shipped_scenarios
+
 NAMES = (
     "broadcast_against_unicast",
-    "daily_reading",
-    "disconnect_during_firmware",
     "backhaul_outage",
     "outage_storm",
     "security_cost",
@@ -41,10 +41,9 @@ def assert_every_row_came_once(run):
         assert len(times) >= 10  # from a period before the first poll until the fourth
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_its_expectations_hold(runs, name):
-    summary = runs[name].wait(0).summary
-    assert (summary["passed"], summary["cautions"]) == (True, [])
+@pytest.mark.parametrize("name", shipped_scenarios())
+def test_it_draws_no_caution(name):
+    assert load_scenario(name).network.cautions == ()
 
 
 def test_a_broadcast_takes_under_a_third_of_the_airtime_though_it_has_gaps(runs):

@@ -5,6 +5,8 @@ import pytest
 
 from tests.meternet.harness import fleet, pair
 
+pytestmark = pytest.mark.patient
+
 
 @pytest.mark.parametrize("security", ["none", "lls", "hls-gmac"])
 def test_writes_and_relay_commands_reach_their_targets_alone(meternet, security):
