@@ -81,6 +81,8 @@ def calibrate(_: Context, out: str = "", seed: str = "", shaper: str = "") -> No
 @task(help={"args": "More arguments for pytest, such as '-k units'."})
 def test(_: Context, args: str = "") -> None:
     """Run the tests."""
+    # The tests start hundreds of processes, and each would compile the whole source again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if args:
         _call("pytest", *shlex.split(args))
         return

@@ -41,6 +41,10 @@ class SandboxHost(Host):
         """The node's own process sets up its interfaces."""
         return {}
 
+    def defaultIntf(self) -> Any:
+        """Mininet's own warns of a node that is on no link, which is no fault here."""
+        return self.intfs[min(self.intfs)] if self.intfs else None
+
     def IP(self, intf: Any = None) -> str:
         return self.node_setup.config.identity.address
 

@@ -19,7 +19,7 @@ from meternet.spec.units import DURATION, GROWTH
 _GROWING = ("duration", "p50", "p95", "max", "packets", "bytes", "airtime")
 _DEFAULT_SHARES = {"success": 0.0} | dict.fromkeys(_GROWING, 0.2)
 _DEFAULT_SLACK_S = 0.05
-# A seed fixes how many packets are lost, but not what they hold. A lost SYN costs its target a
+# A seed fixes the fate of the nth packet, but not which that is. A lost SYN costs its target a
 # second, which shows in the figures that hang on the slowest few.
 _TAIL, _LOSSY_TAIL_SLACK_S = ("duration", "p95", "max"), 2.0
 

@@ -105,6 +105,7 @@ def main(scenarios):
     gc.enable()
     forking = SimpleNamespace(**vars(subprocess) | {"Popen": start_fork_server})
     meternet.network.sandbox.subprocess = forking
+    meternet.cli.run.add_report = lambda folder: None  # a minute here, and a second outside
     for scenario in scenarios:
         if scenario.stem == BEFORE_NETEM:
             run(scenario)

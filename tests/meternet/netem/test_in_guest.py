@@ -14,8 +14,10 @@ from scapy.utils import RawPcapNgReader
 
 from benchmarks import netem_agreement as agreement
 from meternet import read_results
+from meternet.report.run_page import write_report
 from tests.meternet.harness import needs, pair
 from tests.meternet.netem import guest
+from tests.meternet.report.folders import plots
 
 pytestmark = [needs("ping"), pytest.mark.patient]
 
@@ -268,7 +270,7 @@ def test_the_timeline_adds_up_and_claims_no_queue(impaired):
         assert {each.queue_bytes for each in link.timeline} == {None}
     requests = sum(each.packets for each in links["lossy"].timeline if each.direction == "down")
     assert requests == 300
-    assert (impaired.out / "report.html").is_file()
+    assert "Load, Lost of lossy over time" in plots(write_report(impaired.out))
 
 
 def test_links_carry_nothing_but_what_was_sent(runs):
