@@ -34,6 +34,8 @@ class Scenario:
 
     def override(self, values: Mapping[str, object]) -> "Scenario":
         """A copy with other values, by the keys of `--set`. They are checked when it runs."""
+        if not isinstance(values, Mapping):
+            raise BadInput(f"expected a mapping such as {{'seed': 3}}, not {values!r}")
         settings = (f"{key}={_as_yaml(value)}" for key, value in values.items())
         return replace(self, settings=(*self.settings, *settings))
 
@@ -50,16 +52,15 @@ class Scenario:
 
         A run that fails its expectations returns too. Raises BadInput or MachineLacks.
         """
-        folder = _new_folder(self.source) if out is None else Path(out)
-        flags = [f"--out={os.fspath(folder if out is None else out)}"]
-        flags += [f"--set={setting}" for setting in self.settings]
-        flags += [] if seed is None else [f"--seed={seed}"]
+        flags = [f"--set={setting}" for setting in self.settings]
+        flags += [] if seed is None else [f"--set=seed={_as_yaml(seed)}"]
         if baseline is not None:
             earlier = baseline.folder if isinstance(baseline, Results) else baseline
             flags.append(f"--baseline={os.fspath(earlier)}")
-        flags += [
-            f"--tolerance={t}" for t in ([tolerance] if isinstance(tolerance, str) else tolerance)
-        ]
+        several = isinstance(tolerance, Sequence) and not isinstance(tolerance, str)
+        flags += [f"--tolerance={each}" for each in (tolerance if several else [tolerance])]
+        folder = _new_folder(self.source) if out is None else Path(out)
+        flags.append(f"--out={os.fspath(folder if out is None else out)}")
         try:
             child = _call(["run", *flags, "--", self.source], progress)
         finally:

@@ -6,8 +6,9 @@ pytest imports this in every project that has meternet installed, so the rest is
 import glob
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _SETTING = "meternet_scenarios"
 _FILES = pytest.StashKey[list[Path]]()
+_ENTERED = pytest.StashKey[set[Path]]()
 
 
 class FidelityWarning(RuntimeWarning):
@@ -105,11 +107,27 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", f"meternet: a scenario file that {_SETTING} names")
-    config.stash[_FILES] = files = list(dict.fromkeys(_named_files(config)))
-    if config.args_source == pytest.Config.ArgsSource.TESTPATHS:
-        # pytest would look only under `testpaths`.
-        covered = [(config.rootpath / path).absolute() for path in config.args]
+    files = [file for file in dict.fromkeys(_named_files(config)) if not _is_left_out(file, config)]
+    config.stash[_FILES], config.stash[_ENTERED] = files, set()
+    source, here = config.args_source, config.invocation_params.dir
+    if source != pytest.Config.ArgsSource.ARGS and here == config.rootpath:
+        # pytest would look only under `testpaths`, or else under this folder.
+        covered = [here / path for path in config.args]
         config.args += [str(f) for f in files if not any(map(f.is_relative_to, covered))]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_ignore_collect(
+    collection_path: Path, config: pytest.Config
+) -> Generator[None, bool | None, bool | None]:
+    """Enter a folder that pytest passes over, such as `build`, for the named files alone."""
+    is_ignored, entered = (yield), config.stash[_ENTERED]
+    if not is_ignored and collection_path.parent not in entered:
+        return is_ignored
+    if not any(file.is_relative_to(collection_path) for file in config.stash[_FILES]):
+        return True
+    entered.add(collection_path)
+    return False
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.File | None:
@@ -134,3 +152,17 @@ def _named_files(config: pytest.Config) -> Iterator[Path]:
                 "give files or patterns, such as scenarios/*.yaml"
             )
         yield from files
+
+
+def _is_left_out(file: Path, config: pytest.Config) -> bool:
+    """By `--ignore` or `--ignore-glob`."""
+
+    def given(option: str) -> list[str]:
+        here = config.invocation_params.dir
+        return [os.path.normpath(here / text) for text in config.getoption(option) or ()]
+
+    paths, patterns = given("ignore"), given("ignore_glob")
+    return any(
+        path in paths or any(fnmatch(path, pattern) for pattern in patterns)
+        for path in map(str, (file, *file.parents))
+    )

@@ -9,20 +9,22 @@ from rich.text import Text
 
 from meternet.cli.console import console, printable
 from meternet.errors import BadInput
+from meternet.report import verdict
 from meternet.report.compare_page import write_comparison
 from meternet.results.comparison import Comparison, Row, compare
 from meternet.results.naming import new_folder
-from meternet.results.stored import Results
 
 PAGE = "compare.html"
+_STYLES = {"good": "green", "doubt": "yellow", "bad": "red"}
+_GENERATOR = b'<meta name="generator" content="meternet compare">'
 
 
 def compare_runs(folders: Sequence[Path], out: Path | None) -> None:
     comparison = compare(folders)
     if out and out.suffix != ".html":
         out /= PAGE
-    if out and out.name == "report.html" and out.exists():
-        raise BadInput(f"--out {out} is a run's own report; choose another file")
+    if out and _holds_something_else(out):
+        raise BadInput(f"--out {out} holds something other than a comparison; choose another file")
     terminal = console()
     for table in (_runs(comparison), _inputs(comparison), *_figures(comparison)):
         terminal.print(table, soft_wrap=False)
@@ -35,6 +37,15 @@ def compare_runs(folders: Sequence[Path], out: Path | None) -> None:
         where = out or error.filename
         raise BadInput(f"cannot write {where}: {error.strerror}; choose another --out") from None
     terminal.print(printable(f"Page: {page}"))
+
+
+def _holds_something_else(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(1024)
+    except OSError:
+        return False  # if it is there at all, writing will say what is wrong
+    return bool(start) and _GENERATOR not in start
 
 
 def _table(*columns: Column) -> Table:
@@ -55,15 +66,9 @@ def _runs(comparison: Comparison) -> Table:
     for letter, label, run in zip(
         _letters(comparison), comparison.labels, comparison.runs, strict=True
     ):
-        kept_up = Text("ok") if run.fidelity.ok else Text("DID NOT KEEP UP", "yellow")
-        table.add_row(letter, Text(printable(label)), _verdict(run), kept_up)
+        told = verdict.of_run(run), verdict.of_fidelity(run.fidelity)
+        table.add_row(letter, Text(printable(label)), *(Text(w, _STYLES[tone]) for w, tone in told))
     return table
-
-
-def _verdict(run: Results) -> Text:
-    if run.passed:
-        return Text("passed", "green")
-    return Text("INTERRUPTED" if run.interrupted else "FAILED", "red")
 
 
 def _inputs(comparison: Comparison) -> Table | str:

@@ -59,8 +59,8 @@ def run(
             "--tolerance",
             metavar="[FIGURE=]AMOUNT",
             help="How much worse: 10%, p95=50%, success=2%, or 500ms for any time. May be "
-            "repeated. Default: 20%, success=0%, and 50ms; for p95, max and duration 2s if the "
-            "baseline lost packets.",
+            "repeated. Default: 20%, success=0%, and 50ms, or up to 2.5s if the baseline "
+            "lost packets.",
         ),
     ] = None,
 ) -> None:

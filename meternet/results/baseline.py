@@ -13,15 +13,15 @@ from meternet.results.stored import Results
 from meternet.results.summary import summarise
 from meternet.spec.load import Plan
 from meternet.spec.step_plan import every_step
-from meternet.spec.units import DURATION, GROWTH
+from meternet.spec.units import DURATION, GROWTH, SHARE
 
 # `dropped` is the link's doing and not the traffic's, and is too small a count to be steady.
 _GROWING = ("duration", "p50", "p95", "max", "packets", "bytes", "airtime")
 _DEFAULT_SHARES = {"success": 0.0} | dict.fromkeys(_GROWING, 0.2)
 _DEFAULT_SLACK_S = 0.05
-# A seed fixes the fate of the nth packet, but not which that is. A lost SYN costs its target a
-# second, which shows in the figures that hang on the slowest few.
-_TAIL, _LOSSY_TAIL_SLACK_S = ("duration", "p95", "max"), 2.0
+# A seed fixes the fate of the nth packet, but not which that is. A lost segment costs its target a
+# fifth of a second or more, and a lost SYN a second; the slowest target may lose two.
+_LOSSY_SLACK_S = {"p50": 0.5, "p95": 2.5, "max": 2.5, "duration": 2.5}
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,14 @@ class Tolerance:
         """Each is `20%`, `500ms` or `FIGURE=20%`. One for a figure wins over one for all."""
         general, own = dict(_DEFAULT_SHARES), {}
         slack_s = dict.fromkeys(figures.TIMES, _DEFAULT_SLACK_S)
-        slack_s |= dict.fromkeys(_TAIL if lossy else (), _LOSSY_TAIL_SLACK_S)
+        slack_s |= _LOSSY_SLACK_S if lossy else {}
         for text in texts:
             figure, _, amount = (part.strip() for part in text.rpartition("="))
             try:
                 if figure and figure not in general:
                     raise ValueError(f"no figure is called {figure!r}; {suggest(figure, general)}")
                 if figure:
-                    own[figure] = GROWTH.parse(amount)
+                    own[figure] = (SHARE if figure == "success" else GROWTH).parse(amount)
                 elif amount[-1:].isalpha():
                     slack_s = dict.fromkeys(figures.TIMES, DURATION.parse(amount))
                 else:
@@ -101,13 +101,18 @@ class Baseline:
         return cls(results, Tolerance.parse(tolerances, lossy))
 
     def cautions(self, plan: Plan) -> Iterator[str]:
-        steps = [step.name for step in every_step(plan.steps)]
+        steps = {step.name: len(step.targets) for step in every_step(plan.steps)}
         for kind, ours, theirs in (
             ("steps", steps, self.results.steps),
             ("links", plan.network.links, self.results.links),
         ):
             if alone := [n for n in (*ours, *theirs) if (n in ours) != (n in theirs)]:
                 yield f"only one of run and baseline has these {kind}: {', '.join(alone)}"
+        for name, old in self.results.steps.items():
+            if steps.get(name, old.targets) != old.targets:
+                yield f"targets of {name}: {steps[name]:,}, but {old.targets:,} in the baseline"
+        for failure in self.results.failures[:1]:
+            yield f"the baseline failed, so a sound run may look worse than it: {failure}"
         if not self.results.fidelity.ok:
             yield "the machine did not keep up with the baseline, so its figures may be distorted"
 

@@ -81,6 +81,8 @@ def _unmet_by_link(expect: LinkExpect, link: LinkTotals) -> Iterator[str]:
             yield f"{key}: expected at most {limit:,}, measured {getattr(link, key):,}"
     if over := _over("airtime", expect.airtime_s, link.airtime_s):
         yield over
+    elif expect.airtime_s is not None and link.packets and not link.airtime_s:
+        yield "airtime: none was measured, since nothing was sent at a limited rate"
 
 
 def _over(key: str, limit_s: float | None, measured_s: float) -> str:

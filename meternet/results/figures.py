@@ -26,7 +26,7 @@ def of_link(link: Link) -> Figures:
         "packets": link.packets,
         "bytes": link.bytes,
         "dropped": link.dropped,
-        "airtime": link.airtime_s,
+        "airtime": link.airtime_s or None,  # only a link with a rate has any
     }
 
 

@@ -7,6 +7,7 @@ import pytest
 import meternet as api
 from meternet.spec.load import load_scenario
 from tests.meternet.harness import PATIENCE_S, ROOT, fleet, until
+from tests.meternet.results.earlier import RELEASED
 
 pytestmark = pytest.mark.patient
 
@@ -47,6 +48,10 @@ def test_bad_input_is_raised_with_its_message_and_leaves_no_run(tmp_path, monkey
         api.load("firmware_psuh")
     with pytest.raises(api.BadInput, match=r"0\.1% or 10%"):
         api.Scenario("firmware_push").override({"topology.links.field.loss": 0.1}).run()
+    with pytest.raises(api.BadInput, match=r"--tolerance 0\.1: .*0\.1% or 10%"):
+        api.Scenario(str(RELEASED / "scenario.yaml")).run(baseline=RELEASED, tolerance=0.1)
+    with pytest.raises(api.BadInput, match="expected a mapping"):
+        api.Scenario("firmware_push").override("seed=3")
     assert not list(tmp_path.glob("runs/*"))
 
 

@@ -69,13 +69,32 @@ def test_a_scenario_passes_as_a_test_and_fails_usefully_once_its_loss_is_raised(
 
 @pytest.mark.parametrize(
     ("arguments", "times"),
-    [([], 1), (["-o", "testpaths=tests"], 1), (["-o", "testpaths=tests ."], 1), (["tests"], 0)],
+    [
+        ([], 1),
+        (["-o", "testpaths=tests"], 1),
+        (["-o", "testpaths=tests ."], 1),
+        (["tests"], 0),
+        (["-o", "testpaths=tests", "--ignore", "scenarios"], 0),
+        (["--ignore-glob", "*/read*"], 0),
+    ],
 )
 def test_named_files_are_collected_once_even_outside_testpaths(project, arguments, times):
     collected = pytest_in(project, "--collect-only", *arguments).splitlines()
     assert [line for line in collected if ".yaml" in line] == [
         "scenarios/reading.yaml::reading"
     ] * times
+
+
+@pytest.mark.parametrize("arguments", [[], ["-o", "testpaths=."]])
+def test_named_files_are_found_where_pytest_does_not_look_but_nothing_else_is(tmp_path, arguments):
+    named = ["build/deep/a.yaml", ".ci/b.yaml", "../c.yaml"]
+    root = tmp_path / "project"
+    for name in (*named, "build/test_stale.py", "build/deep/test_stale.py"):
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text("def test_stale(): ...")
+    (root / "pytest.ini").write_text(f"[pytest]\nmeternet_scenarios = {' '.join(named)}")
+    lines = pytest_in(root, "--collect-only", *arguments).splitlines()
+    assert sorted(line.rpartition("::")[2] for line in lines if "::" in line) == ["a", "b", "c"]
 
 
 def test_a_pattern_that_matches_nothing_is_an_error(project):

@@ -22,7 +22,7 @@ def test_compare_prints_what_differs_and_writes_a_page(command, tmp_path):
     result = command("compare", "near", "far")
     assert (result.returncode, result.stderr) == (0, "")
     for line in (
-        r"B +far +FAILED +ok",
+        r"B +far +Failed +The machine kept up",
         r"topology.links.cell.delay +5ms +50ms",
         r"\[red\]\\x1b\[2J +success +100% +100%",
         r" +p95 +0.200 s +0.500 s +\+150.0%",
@@ -31,6 +31,11 @@ def test_compare_prints_what_differs_and_writes_a_page(command, tmp_path):
     (page,) = tmp_path.glob("runs/*/compare.html")
     assert result.stdout.endswith(f"Page: {page.relative_to(tmp_path)}\n")
     assert "+150.0%" in page.read_text(encoding="utf-8")
+
+    assert command("compare", "far", "near", "--out", page).returncode == 0
+    (tmp_path / "index.html").write_text("mine")
+    assert "other than a comparison" in command("compare", "near", "far", "--out=index.html").stderr
+    assert (tmp_path / "index.html").read_text() == "mine"
 
 
 @pytest.mark.parametrize(

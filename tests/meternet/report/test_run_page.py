@@ -126,6 +126,13 @@ def test_a_capture_gives_only_what_it_shows(report, tmp_path, snap_bytes, retran
     assert "but the summary" not in words(page)
 
 
+def test_duplicates_are_named_as_a_source_of_retransmissions(report):
+    counts = {"packets": 2, "bytes": 80, "dropped": 0}
+    assert "one link duplicated" not in words(report(links={"field": counts}), "links")
+    page = report(links={"field": counts | {"duplicated": 1}})
+    assert "one link duplicated" in words(page, "links")
+
+
 def test_a_capture_that_disagrees_with_the_summary_is_beside_the_verdict(report, tmp_path):
     capture(tmp_path, [SYN] * 3)
     told = "holds 3 packets and 120 bytes, but the summary counts 6 and 4,125"

@@ -58,8 +58,9 @@ def test_on_lossy_links_the_slowest_targets_may_have_a_retransmission_more(worse
         lines = worse(latency(seconds), before=latency(1.0), dropped=1, **options)
         return [line.split(": ")[1] for line in lines]
 
-    assert figures(3.0) == ["p50"]
-    assert figures(3.1) == figures(1.6, tolerance=["500ms"]) == ["p50", "p95", "max"]
+    assert figures(1.5) == []
+    assert figures(3.5) == ["p50"]
+    assert figures(3.6) == figures(1.6, tolerance=["500ms"]) == ["p50", "p95", "max"]
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,7 @@ def test_on_lossy_links_the_slowest_targets_may_have_a_retransmission_more(worse
         ("0.1", "0.1% or 10%"),
         ("-5%", "out of range"),
         ("p59=5%", "did you mean 'p95'"),
+        ("success=150%", "0% to 100%"),
         ("p95=1s", "use %"),
         ("", "expected a percentage"),
     ],
@@ -83,6 +85,10 @@ def test_a_baseline_that_would_check_little_or_nothing_says_so(tmp_path):
     alone, distorted = Baseline.open(late, (), plan).cautions(plan)
     assert alone.endswith("these steps: other, exec")
     assert "did not keep up" in distorted
+    failed = copy(tmp_path / "failed", {"targets": 5, "unmet": ["success: none"]}, passed=False)
+    _, fewer, unsound = Baseline.open(failed, (), plan).cautions(plan)
+    assert fewer == f"targets of {STEP}: 2, but 5 in the baseline"
+    assert unsound.endswith(f"may look worse than it: {STEP}: success: none")
     with pytest.raises(BadInput, match="none of this scenario's steps"):
         Baseline.open(RELEASED, (), load_scenario("firmware_push"))
     with pytest.raises(BadInput, match="interrupted"):

@@ -64,11 +64,13 @@ def test_a_run_is_held_to_its_limits_on_links_and_duration():
     def overall(**expect):
         steps = tuple(StepResult(name, "wait", s, (), ()) for name, s in (("a", 1), ("b", 8)))
         links = {"cell": LinkTotals(packets=10, bytes=2000, dropped=1, airtime_s=3)}
+        links["perfect"] = LinkTotals(packets=10)
         run = RunResult(0, 0, 9, steps, (), (), links, None, (), interrupted=False)
         return list(unmet_overall(RunExpect.model_validate(expect), run))
 
     at_limit = {"bytes": "2kB", "packets": "10", "dropped": "1", "airtime": "3s"}
     assert overall(duration="9s", links={"cell": at_limit}) == []
+    assert "none was measured" in overall(links={"perfect": {"airtime": "1h"}})[0]
     below = {"bytes": "1KiB", "packets": "9", "dropped": "0", "airtime": "2s"}
     assert overall(duration="5s", links={"cell": below, "unmeasured": at_limit}) == [
         "duration: expected at most 5s, measured 9.000s; longest step: b (8.000s)",
