@@ -189,10 +189,26 @@ class Ciphered(NamedTuple):
 
     def open(self, keys: Keys, system_title: bytes, dedicated_key: bytes | None = None) -> bytes:
         """The APDU inside. This takes replays and any protection, so a peer needs `unprotect`."""
-        tag, _, control, counter, sealed = self
-        broadcast = bool(control & _BROADCAST_KEY_SET)
-        header = _protection(control, broadcast), broadcast, counter.to_bytes(4)
-        return _open(tag, *header, sealed, keys, system_title, dedicated_key)
+        sealed, broadcast = self.sealed, self.is_broadcast
+        protection = _protection(self.security_control, broadcast)
+        inner, dedicated = _CIPHERED[self.tag]
+        key = dedicated_key if dedicated else keys.encryption
+        if key is None:
+            raise DecipheringError("the message needs a dedicated key, and none was agreed")
+        if len(system_title) != SYSTEM_TITLE_SIZE:
+            raise DecipheringError(f"the sender has no system title of {SYSTEM_TITLE_SIZE} bytes")
+        gcm, nonce = _gcm(bytes(key)), system_title + self.invocation_counter.to_bytes(4)
+        plain = sealed if protection is _ENCRYPTED else sealed[:-_TAG_SIZE]
+        # AESGCM checks only full tags, and a `Cipher` for each message costs several times as much.
+        # But GCM's encryption is its own inverse, so we apply it, seal the result and compare.
+        if protection is not _AUTHENTICATED:
+            plain = gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
+        expected = _seal(gcm, nonce, protection, keys.authentication, plain, broadcast)
+        if not plain or not hmac.compare_digest(sealed, expected):
+            raise DecipheringError("the message was altered, or made with other keys")
+        if inner is not None and plain[0] != inner:
+            raise DecipheringError("the ciphered message is not of the service that its tag names")
+        return plain
 
 
 def inner_tag(tag: int) -> int | None:
@@ -218,14 +234,14 @@ def is_dedicated(apdu: bytes) -> bool:
 
 def form_of(apdu: bytes) -> Form:
     """What a ciphered APDU claims. Only `unprotect` shows whether the claim is true."""
-    _, protection, _, _ = _parse(apdu)
+    _, protection = _parse(apdu)
     inner, dedicated = _CIPHERED[apdu[0]]
     return Form(inner is None, dedicated, protection)
 
 
 def system_title_of(apdu: bytes, *, broadcast: bool = False) -> bytes:
     """The sender that a ciphered APDU claims. Only the general forms name one."""
-    return _parse(apdu, broadcast)[0]
+    return _parse(apdu, broadcast)[0].system_title
 
 
 def protect(
@@ -272,16 +288,14 @@ def unprotect(
     counter, so an APDU that `is_dedicated` needs a `guard` of its own. It must name the broadcast
     key if `broadcast` is set, and otherwise must not.
     """
-    title, protection, counter, sealed = _parse(apdu, broadcast)
-    if title and title != system_title:
+    ciphered, protection = _parse(apdu, broadcast)
+    if ciphered.system_title and ciphered.system_title != system_title:
         raise DecipheringError("the system title is not the association's")
     if demand is not None and protection is not demand and protection is not _BOTH:
         raise DecipheringError(f"the message is not {_in_words(demand)} with suite 0")
-    plain = _open(
-        apdu[0], protection, broadcast, counter, sealed, keys, system_title, dedicated_key
-    )
+    plain = ciphered.open(keys, system_title, dedicated_key)
     # Only now, or a forged message could push the counter up and lock the real peer out.
-    guard.accept(int.from_bytes(counter))
+    guard.accept(ciphered.invocation_counter)
     return plain
 
 
@@ -312,40 +326,10 @@ def unwrap_key(master_key: bytes, wrapped: bytes) -> bytes:
         raise DecipheringError("the key was altered, or wrapped with another master key") from None
 
 
-def _open(
-    tag: int,
-    protection: Protection,
-    broadcast: bool,
-    counter: bytes,
-    sealed: bytes,
-    keys: Keys,
-    system_title: bytes,
-    dedicated_key: bytes | None,
-) -> bytes:
-    inner, dedicated = _CIPHERED[tag]
-    key = dedicated_key if dedicated else keys.encryption
-    if key is None:
-        raise DecipheringError("the message needs a dedicated key, and none was agreed")
-    if len(system_title) != SYSTEM_TITLE_SIZE:
-        raise DecipheringError(f"the sender has no system title of {SYSTEM_TITLE_SIZE} bytes")
-    gcm, nonce = _gcm(bytes(key)), system_title + counter
-    plain = sealed if protection is _ENCRYPTED else sealed[:-_TAG_SIZE]
-    # AESGCM checks only full tags, and a `Cipher` for each message costs several times as much. But
-    # GCM's encryption is its own inverse, so we apply it, seal the result and compare.
-    if protection is not _AUTHENTICATED:
-        plain = gcm.encrypt(nonce, plain, None)[:-_FULL_TAG_SIZE]
-    expected = _seal(gcm, nonce, protection, keys.authentication, plain, broadcast)
-    if not plain or not hmac.compare_digest(sealed, expected):
-        raise DecipheringError("the message was altered, or made with other keys")
-    if inner is not None and plain[0] != inner:
-        raise DecipheringError("the ciphered message is not of the service that its tag names")
-    return plain
-
-
-def _parse(apdu: bytes, broadcast: bool = False) -> tuple[bytes, Protection, bytes, bytes]:
-    """A ciphered APDU's system title, protection, counter and the rest."""
-    _, title, control, counter, sealed = Ciphered.decode(apdu)
-    return title, _protection(control, broadcast), counter.to_bytes(4), sealed
+def _parse(apdu: bytes, broadcast: bool = False) -> tuple[Ciphered, Protection]:
+    """Refuses one that names the other key set."""
+    ciphered = Ciphered.decode(apdu)
+    return ciphered, _protection(ciphered.security_control, broadcast)
 
 
 def _protection(control: int, broadcast: bool) -> Protection:
