@@ -22,8 +22,6 @@ from meternet.results.stored import Results as Results
 
 Location = str | os.PathLike[str]
 
-_REFUSALS = {error.exit_status: error for error in (BadInput, MachineLacks)}
-
 
 @dataclass(frozen=True)
 class Scenario:
@@ -113,8 +111,8 @@ def _call(words: list[str], progress: bool = False) -> subprocess.CompletedProce
             child.terminate()
             child.communicate()
             raise
-    if refusal := _REFUSALS.get(child.returncode):
-        raise refusal(
-            *stderr.removeprefix("meternet: ").split("\n", -1 if refusal is BadInput else 0)
-        )
+    if child.returncode == BadInput.exit_status:
+        raise BadInput(*stderr.split("\n"))
+    if child.returncode == MachineLacks.exit_status:
+        raise MachineLacks(stderr.removeprefix("meternet: "))
     return subprocess.CompletedProcess(words, child.returncode, "", stderr)

@@ -16,10 +16,10 @@ from meternet.cli.console import plural, printable
 from meternet.results.events import in_words
 from meternet.results.fidelity import Fidelity
 from meternet.results.records import PushTotals, RunResult
+from meternet.results.stored import MISHAPS
 from meternet.spec.units import DURATION
 
 _NAMES_SHOWN = 10
-_MISHAPS = ("duplicated", "reordered", "corrupted", "missed")
 
 
 def print_closing(console: Console, run: RunResult, folder: Path) -> None:
@@ -106,7 +106,7 @@ def _links(run: RunResult) -> Table:
 
 def _mishaps(run: RunResult) -> Table:
     """A table of their own, since one for all would not fit 80 columns."""
-    seen = [key for key in _MISHAPS if any(getattr(link, key) for link in run.links.values())]
+    seen = [key for key in MISHAPS if any(getattr(link, key) for link in run.links.values())]
     table = _table("link", *seen)
     for name, link in run.links.items():
         if any(counts := [getattr(link, key) for key in seen]):

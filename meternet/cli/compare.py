@@ -8,6 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from meternet.cli.console import console, printable
+from meternet.cli.overwriting import holds_something_else
 from meternet.errors import BadInput
 from meternet.report import verdict
 from meternet.report.compare_page import write_comparison
@@ -23,7 +24,7 @@ def compare_runs(folders: Sequence[Path], out: Path | None) -> None:
     comparison = compare(folders)
     if out and out.suffix != ".html":
         out /= PAGE
-    if out and _holds_something_else(out):
+    if out and holds_something_else(out, _GENERATOR):
         raise BadInput(f"--out {out} holds something other than a comparison; choose another file")
     terminal = console()
     for table in (_runs(comparison), _inputs(comparison), *_figures(comparison)):
@@ -37,15 +38,6 @@ def compare_runs(folders: Sequence[Path], out: Path | None) -> None:
         where = out or error.filename
         raise BadInput(f"cannot write {where}: {error.strerror}; choose another --out") from None
     terminal.print(printable(f"Page: {page}"))
-
-
-def _holds_something_else(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            start = file.read(1024)
-    except OSError:
-        return False  # if it is there at all, writing will say what is wrong
-    return bool(start) and _GENERATOR not in start
 
 
 def _table(*columns: Column) -> Table:

@@ -8,6 +8,8 @@ from typing import TextIO
 
 from rich.console import Console
 
+from meternet.words import plural as plural
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -34,7 +36,3 @@ def console(stream: TextIO | None = None) -> Console:
     return _Console(
         file=stream, width=width, markup=False, emoji=False, highlight=False, soft_wrap=True
     )
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")

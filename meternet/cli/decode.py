@@ -12,9 +12,10 @@ from pathlib import Path
 from meternet.cli.decode_lines import JsonLines, TextLines
 from meternet.cli.read_text import one_line
 from meternet.decode.decoder import Decoder
-from meternet.decode.lines import Line, count_of
+from meternet.decode.lines import Line
 from meternet.errors import BadInput, MeternetError, suggest
 from meternet.results.reading import read_summary
+from meternet.words import plural
 
 _NUMBER_IN_GROUP = re.compile(r"-[0-9]+$")
 
@@ -81,7 +82,7 @@ def decode_capture(decoder: Decoder, nodes: Sequence[str], *, as_json: bool, ful
 def _close(decoder: Decoder) -> None:
     """On stderr, so that each line of the output is one of the capture."""
     tally = decoder.tally
-    totals = f"{count_of(tally.packets, 'packet')}, {count_of(tally.bytes, 'byte')}"
+    totals = f"{plural(tally.packets, 'packet')}, {plural(tally.bytes, 'byte')}"
     totals += f"; {tally.lost:,} marked lost, {tally.retransmissions:,} repeated"
     with contextlib.suppress(OSError):
         for note in [*[totals] * (sys.stderr.isatty() or not tally.packets), *decoder.notes]:

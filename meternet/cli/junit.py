@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from meternet.cli.overwriting import holds_something_else
 from meternet.errors import BadInput, MachineLacks, MeternetError
 from meternet.results import junit
 from meternet.results.reading import read_results
@@ -22,7 +23,8 @@ def junit_file(path: Path | None, name: str) -> Iterator[Outcome]:
     if path is None:
         yield outcome
         return
-    _refuse_other_content(path)
+    if holds_something_else(path, b"<testsuite"):
+        raise BadInput(f"--junit {path} holds something other than JUnit XML; choose another file")
     _write(path, junit.of_refusal(name, "the run did not end"), BadInput)
     try:
         yield outcome
@@ -32,19 +34,6 @@ def junit_file(path: Path | None, name: str) -> Iterator[Outcome]:
     finally:
         if outcome.folder and (outcome.folder / "summary.json").exists():
             _write(path, junit.of_run(read_results(outcome.folder)), MachineLacks)
-
-
-def _refuse_other_content(path: Path) -> None:
-    """A slip such as `--junit scenario.yaml` must not cost the user that file."""
-    try:
-        if not path.is_file():
-            return
-        with path.open("rb") as file:
-            start = file.read(1024)
-    except OSError:
-        return  # writing will fail too, and say why
-    if start.strip() and b"<testsuite" not in start:
-        raise BadInput(f"--junit {path} holds something other than JUnit XML; choose another file")
 
 
 def _write(path: Path, content: bytes, failure: type[MeternetError]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from meternet.decode.capture_file import open_capture
+from meternet.decode.keyring import Keyring
 from meternet.decode.reading import Context
 from meternet.decode.run_folder import RunFolder
 from meternet.decode.tally import OTHER
@@ -27,10 +28,10 @@ class Breakdown:
     notes: tuple[str, ...]
 
 
-def breakdown(capture: Path) -> Breakdown:
-    """With the keys of the run around it, and the test keys. Raises BadInput for no capture."""
+def breakdown(capture: Path, keyring: Keyring | None = None) -> Breakdown:
+    """By default with the run's keys and the test keys. Raises BadInput for no capture."""
     with open_capture(capture) as file:
-        context = Context(RunFolder.around(capture).keyring())
+        context = Context(keyring or RunFolder.around(capture).keyring())
         traffic = Traffic(file, context)
         deque(traffic.read(), maxlen=0)
     tally = context.tally

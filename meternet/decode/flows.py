@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from meternet.decode.lines import REPEATED, UNREADABLE, count_of
+from meternet.decode.lines import REPEATED, UNREADABLE
 from meternet.decode.packets import TCP, Packet
 from meternet.decode.reading import Context, Protocol, Reader
 from meternet.decode.streams import Piece, Stream
 from meternet.decode.tally import SENT_AGAIN, Remark
+from meternet.words import plural
 
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 
@@ -59,7 +60,7 @@ class Flow:
                     self._reader = reader
                     return begun
         if len(octets) < _SHORTEST_SIGN and cut:
-            text = f"{count_of(len(octets) + cut, 'byte')}, of which {len(octets)} were captured"
+            text = f"{plural(len(octets) + cut, 'byte')}, of which {len(octets)} were captured"
             self._context.cannot_read(packet, _transport(packet), text)
         elif len(octets) < _SHORTEST_SIGN and packet.protocol == TCP:
             self._unclaimed[side] = octets
@@ -68,7 +69,7 @@ class Flow:
         return b""
 
     def _tell_unclaimed(self, packet: Packet, size: int) -> None:
-        text = count_of(size, "byte")
+        text = plural(size, "byte")
         if any(protocol.expects(packet) for protocol in self._protocols):
             self._context.cannot_read(packet, _transport(packet), f"{text} in no frame")
             return
@@ -157,7 +158,7 @@ class Connection(Flow):
         """Whether it is a retransmission whose first copy never came as far as the capture."""
         is_new = not stream.seen(position, position + size) if size else stream.end is None
         if is_new and position >= stream.next and stream.is_later_than_those_ahead(packet):
-            what = count_of(size, "byte") if size else "FIN"
+            what = plural(size, "byte") if size else "FIN"
             self._repeat(packet, f"{what}, first lost on the way here")
             return True
         return False
@@ -170,11 +171,11 @@ class Connection(Flow):
         if seen := stream.seen(position, position + size):
             self._context.tally.parts[SENT_AGAIN] += seen
             if first := stream.carrier_of(position):
-                self._repeat(packet, f"{count_of(seen, 'byte')} of packet {first}", repeats=first)
+                self._repeat(packet, f"{plural(seen, 'byte')} of packet {first}", repeats=first)
             else:
-                self._repeat(packet, count_of(seen, "byte"))
+                self._repeat(packet, plural(seen, "byte"))
         if position < stream.first:
-            early = count_of(min(size, stream.first - position), "byte")
+            early = plural(min(size, stream.first - position), "byte")
             self._context.cannot_read(packet, "tcp", f"{early} from before the capture began")
         if seen < size:
             pieces = stream.add(packet, position, packet.octets[start:], size)
@@ -202,7 +203,7 @@ class Connection(Flow):
         self._context.tally.remarks[Remark.MISSED] += size
         self._unclaimed[side] = b""
         if self._reader or not self._foreign_packets:
-            text = f"the capture lacks {count_of(size, 'byte')}"
+            text = f"the capture lacks {plural(size, 'byte')}"
             self._context.tell(packet, "tcp", "gap", text, UNREADABLE, size=size)
         if self._reader:
             self._reader.skip(packet, side, size)

@@ -141,6 +141,7 @@ class _Frame(_Layer):
         return self._encode(self.do_build_payload())
 
     def _encode(self, content: bytes) -> bytes:
+        """The frame around the bytes of the next layer."""
         raise NotImplementedError
 
     @classmethod

@@ -37,7 +37,3 @@ class Line(NamedTuple):
 @lru_cache(maxsize=4096)
 def address_text(address: bytes) -> str:
     return str(ip_address(address))
-
-
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")

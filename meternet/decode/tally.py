@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum
 
-from meternet.decode.lines import count_of
+from meternet.words import plural
 
 IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL = "IP", "TCP", "UDP", "DLMS", "payload", "backhaul"
 SENT_AGAIN, OTHER = "sent again", "other"
@@ -49,4 +49,4 @@ class Tally:
 
     def notes(self) -> list[str]:
         counted = ((self.remarks[remark], *remark.value) for remark in Remark)
-        return [f"{count_of(count, noun)} {rest}" for count, noun, rest in counted if count]
+        return [f"{plural(count, noun)} {rest}" for count, noun, rest in counted if count]

@@ -9,11 +9,12 @@ from meternet.decode.capture_file import CaptureFile, Record
 from meternet.decode.dlms.protocol import Dlms
 from meternet.decode.flows import ACK, FIN, SYN, Connection, Flow
 from meternet.decode.fragments import Fragments
-from meternet.decode.lines import LOST, UNREADABLE, Line, count_of
+from meternet.decode.lines import LOST, UNREADABLE, Line
 from meternet.decode.packets import ICMP, ICMPV6, TCP, UDP, Packet
 from meternet.decode.reading import Context, Protocol
 from meternet.decode.recent import Recent
 from meternet.decode.tally import Remark
+from meternet.words import plural
 
 PROTOCOLS: tuple[type[Protocol], ...] = (Backhaul, Dlms)
 """The first that knows a conversation reads it."""
@@ -65,7 +66,7 @@ class Traffic:
         """What the result does not cover, once all is read."""
         if not self._capture.cut_off:
             return self._tally.notes()
-        whole = count_of(self._tally.packets, "whole packet")
+        whole = plural(self._tally.packets, "whole packet")
         return [f"after {whole}, the capture {self._capture.cut_off}", *self._tally.notes()]
 
     def _take(self, record: Record) -> None:
@@ -177,7 +178,7 @@ class Traffic:
 
     def _tell_fate(self, packet: Packet, whole: Packet | None) -> None:
         """For a packet that ends no message, and so has no line yet."""
-        size = count_of(packet.header_size + packet.size, "byte")
+        size = plural(packet.header_size + packet.size, "byte")
         if whole is None or packet.protocol != TCP or len(packet.octets) < _TCP_HEADER.size:
             kind = "fragment" if packet.fragment else "packet"
             self._context.tell(packet, "ip", kind, size)
@@ -185,7 +186,7 @@ class Traffic:
         *_, offset, flags = _TCP_HEADER.unpack_from(whole.octets)
         names = [name for name, bit in (("SYN", SYN), ("FIN", FIN), ("ACK", ACK)) if flags & bit]
         data_size = whole.size - (offset >> 4) * 4
-        text = count_of(data_size, "byte") if data_size > 0 else "-".join(names)
+        text = plural(data_size, "byte") if data_size > 0 else "-".join(names)
         self._context.tell(packet, "tcp", "segment", text)
 
     def _make_room(self, now: Packet) -> None:

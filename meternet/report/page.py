@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from meternet.errors import MachineLacks
 from meternet.report import wording
+from meternet.words import plural
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _CONTROL_PICTURES = {code: 0x2400 + code for code in range(32) if chr(code) not in "\t\n\r"}
@@ -72,7 +73,7 @@ def _environment() -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {
         "number": wording.count,
-        "plural": wording.plural,
+        "plural": plural,
         "seconds": wording.seconds,
         "size": wording.size,
         "share": wording.share,

@@ -1,16 +1,19 @@
 """What the page says of each link: its counts, its plot, and what its capture holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 from meternet.decode.breakdown import Breakdown, breakdown
+from meternet.decode.keyring import Keyring
+from meternet.decode.run_folder import RunFolder
 from meternet.errors import BadInput
 from meternet.report import plot
 from meternet.report.link_plots import has_queue, link_plot
 from meternet.report.topology import Topology, Wire
-from meternet.results.stored import Link, Results
+from meternet.results.stored import MISHAPS, Link, Results
 
 MAX_DETAILED_LINKS = 50
-_MISHAPS = ("duplicated", "reordered", "corrupted", "missed")
 _COLOURS = {
     "IP": plot.BLUE,
     "TCP": plot.SKY,
@@ -56,7 +59,7 @@ class Traffic:
 
     @property
     def mishaps(self) -> list[str]:
-        return [f"{number:,} {key}" for key in _MISHAPS if (number := getattr(self.link, key))]
+        return [f"{number:,} {key}" for key in MISHAPS if (number := getattr(self.link, key))]
 
     @property
     def parts(self) -> list[tuple[str, int, str]]:
@@ -72,19 +75,22 @@ class Traffic:
 def traffic(run: Results, topology: Topology | None) -> list[Traffic]:
     """Of many links, those with the most bytes are detailed."""
     busiest = sorted(run.links, key=lambda name: -run.links[name].bytes)[:MAX_DETAILED_LINKS]
+    keyring = cache(lambda: RunFolder(run.folder).keyring())  # once, and only if there is a capture
     links = []
     for name, link in run.links.items():
         wire, detailed = topology.wires.get(name) if topology else None, name in busiest
         drawn = link_plot(run, name, wire.between if wire else None) if detailed else None
-        links.append(Traffic(name, link, wire, *_capture(run, name), detailed, drawn))
+        links.append(Traffic(name, link, wire, *_capture(run, name, keyring), detailed, drawn))
     return links
 
 
-def _capture(run: Results, link: str) -> tuple[Breakdown | None, str]:
+def _capture(
+    run: Results, link: str, keyring: Callable[[], Keyring]
+) -> tuple[Breakdown | None, str]:
     path = run.folder / "capture" / f"{link}.pcapng"
     if not path.is_file():
         return None, "The folder has no capture of this link."
     try:
-        return breakdown(path), ""
+        return breakdown(path, keyring()), ""
     except BadInput as error:
         return None, f"Its capture could not be read: {error}."

@@ -1,15 +1,13 @@
 """Numbers and users' text as the pages write them."""
 
+from meternet.words import plural
+
 MISSING = "\N{EN DASH}"
 MORE = "\N{HORIZONTAL ELLIPSIS}"
 
 
 def count(number: int | None) -> str:
     return MISSING if number is None else f"{number:,}"
-
-
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def seconds(time_s: float | None) -> str:

@@ -11,6 +11,8 @@ from msgspec import Struct
 
 FORMAT = 1
 """The version of a run folder's layout, and of every file in it."""
+MISHAPS = ("duplicated", "reordered", "corrupted", "missed")
+"""A link's counts of what befell packets that were not dropped."""
 
 
 class Operation(Struct, frozen=True):

@@ -73,10 +73,10 @@ class Tally:
             self._finished.get(target) or self._unfinished(target, cut_short_by, now)
             for target in self.step.targets
         )
-        # A step that was cut short has measured only its quickest targets.
         expect, duration_s = self.step.spec.expect, now - self._started_at
         if self.step.children:  # the rest were defaults for the steps inside
             expect = Expect.model_construct(duration_s=expect.duration_s)
+        # A step that was cut short has measured only its quickest targets.
         failures = [cut_short_by] if cut_short_by else unmet(expect, operations, duration_s)
         return StepResult(
             name=self.step.name,

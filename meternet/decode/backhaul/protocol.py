@@ -2,10 +2,11 @@
 
 from meternet.decode.backhaul import tls, wording
 from meternet.decode.backhaul.queues import Queues
-from meternet.decode.lines import REPEATED, UNDECIPHERED, count_of
+from meternet.decode.lines import REPEATED, UNDECIPHERED
 from meternet.decode.packets import TCP, Packet
 from meternet.decode.reading import Context, Protocol, Reader
 from meternet.decode.tally import BACKHAUL, Remark
+from meternet.words import plural
 from protocols.backhaul import codec, frames
 from protocols.backhaul.codec import ProtocolError
 from protocols.backhaul.messages import Message
@@ -65,14 +66,14 @@ class _Connection(Reader):
 
     def skip(self, packet: Packet, side: int, size: int) -> None:
         if (waiting := self._session.waiting(side)) and not self._obstacles[side]:
-            text = f"{count_of(waiting, 'byte')} of a record that does not end"
+            text = f"{plural(waiting, 'byte')} of a record that does not end"
             self._context.cannot_read(packet, "tls", text)
         # Each frame is compressed against those before it, so there is no way back in.
         self._obstacles[side] = self._obstacles[side] or "the capture lacks bytes before it"
 
     def _hide(self, packet: Packet, side: int, size: int) -> None:
         self._context.tally.remarks[Remark.UNDECIPHERED] += 1
-        text = f"{count_of(size, 'byte')}: {self._obstacles[side]}"
+        text = f"{plural(size, 'byte')}: {self._obstacles[side]}"
         self._context.tell(packet, "tls", "tls-data", text, UNDECIPHERED)
 
     def _take_record(
@@ -107,7 +108,7 @@ class _Connection(Reader):
     def _take_piece(self, packet: Packet, side: int, piece: frames.Piece) -> None:
         queue = packet.source, packet.destination, self._queue_ids[side]
         lane = piece.lane.name.lower()
-        text = f"{lane} {piece.number}, {count_of(len(piece.octets), 'byte')}"
+        text = f"{lane} {piece.number}, {plural(len(piece.octets), 'byte')}"
         if self._queues.has(queue, piece):
             self._context.tell(packet, "backhaul", "piece", text, REPEATED, lane=lane)
             return

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import structs
 
-from meternet.decode.lines import count_of
+from meternet.words import plural
 from nodes.hes import values
 from protocols.backhaul import messages
 from protocols.backhaul.messages import Job, Message, Notice, Readings, Result
@@ -38,7 +38,7 @@ def text_of(message: Message) -> str:
             whom = ", ".join(meters[:_NAMED_METERS]) + (f" and {more:,} more" if more > 0 else "")
             return f"{number} for {whom}: {_action(action)}"
         case Result():
-            rows = "" if message.headings is None else count_of(len(message.rows), "row")
+            rows = "" if message.headings is None else plural(len(message.rows), "row")
             outcome = f"failed: {message.error}" if message.error else rows or message.value
             return f"{message.job} of {message.meter}: {outcome or 'done'}"
         case Readings():
@@ -52,7 +52,7 @@ def text_of(message: Message) -> str:
 
 def _action(action: messages.Action) -> str:
     if isinstance(action, messages.PushFirmware):
-        image = "the last image" if action.image is None else count_of(len(action.image), "byte")
+        image = "the last image" if action.image is None else plural(len(action.image), "byte")
         return f"push_firmware {action.version}, {image}" + ", by broadcast" * action.broadcast
     defaults = {field.name: field.default for field in structs.fields(action)}
     given = {name: x for name, x in _arguments(action).items() if x != defaults[name]}

@@ -11,11 +11,12 @@ from meternet.decode.dlms.images import Images
 from meternet.decode.dlms.narrator import Narrator
 from meternet.decode.dlms.objects import Catalogue
 from meternet.decode.dlms.repeats import Repeats
-from meternet.decode.lines import REPEATED, UNDECIPHERED, count_of
+from meternet.decode.lines import REPEATED, UNDECIPHERED
 from meternet.decode.packets import Packet
 from meternet.decode.reading import Context
 from meternet.decode.recent import Recent
 from meternet.decode.tally import DLMS, OTHER, PAYLOAD, SENT_AGAIN, Remark
+from meternet.words import plural
 from protocols.dlms import acse, security, xdlms
 from protocols.dlms.classes import SECURITY_SETUP
 from protocols.dlms.errors import DecipheringError, DlmsError, RemoteProtocolError
@@ -147,7 +148,7 @@ class Association:
         self._joiners = self._joiners or (Joiner(), Joiner())
         own, other = self._joiners[side], self._joiners[1 - side]
         number, size = block.block_number, len(block.block_data)
-        text = f"block {number}, {count_of(size, 'byte')}"
+        text = f"block {number}, {plural(size, 'byte')}"
         if size and own.has(block):
             self._tally.retransmissions += 1
             self._tally.move(size, DLMS, SENT_AGAIN)
@@ -164,7 +165,7 @@ class Association:
     def _drop_blocks(self, packet: Packet, joiner: Joiner) -> None:
         if size := joiner.drop():
             self._tally.move(size, DLMS, OTHER)
-            text = f"{count_of(size, 'byte')} in general blocks that make no whole APDU"
+            text = f"{plural(size, 'byte')} in general blocks that make no whole APDU"
             self._context.cannot_read(packet, "dlms", text)
 
     def _hide(
@@ -173,7 +174,7 @@ class Association:
         self.forget_requests()
         self._tally.remarks[Remark.UNDECIPHERED] += 1
         self._tally.move(ciphered.plain_size, DLMS, OTHER)
-        text = f"{count_of(ciphered.plain_size, 'byte')}: {why}"
+        text = f"{plural(ciphered.plain_size, 'byte')}: {why}"
         self._context.tell(packet, "dlms", apdus.name_of(apdu), text, UNDECIPHERED, **details)
 
     def _give_up(self, packet: Packet, size: int, why: str) -> None:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 
 from meternet.decode.dlms.association import Associations
-from meternet.decode.lines import REPEATED, count_of
+from meternet.decode.lines import REPEATED
 from meternet.decode.packets import Packet
 from meternet.decode.reading import Context, Reader
 from meternet.decode.recent import Recent
 from meternet.decode.tally import DLMS, OTHER, SENT_AGAIN
+from meternet.words import plural
 from protocols.dlms.errors import RemoteProtocolError
 from protocols.dlms.hdlc import Address, Deframer, Frame, Kind, llc
 from protocols.dlms.hdlc.frame import FLAG, FORMAT_TYPE, MAX_LENGTH, MODULUS
@@ -91,7 +92,7 @@ class HdlcReader(Reader):
                 size = len(frame.information)
                 self._context.tally.retransmissions += 1
                 self._context.tally.move(size, DLMS, SENT_AGAIN)
-                text = f"{count_of(size, 'byte')} of packet {first}"
+                text = f"{plural(size, 'byte')} of packet {first}"
                 self._context.tell(packet, "hdlc", "frame", text, REPEATED, repeats=first)
                 return False
             self._associations.forget_requests()
@@ -125,7 +126,7 @@ class HdlcReader(Reader):
 
     def _give_up(self, packet: Packet, size: int, why: str) -> None:
         self._context.tally.move(size, DLMS, OTHER)
-        self._context.cannot_read(packet, "hdlc", f"{count_of(size, 'byte')} {why}")
+        self._context.cannot_read(packet, "hdlc", f"{plural(size, 'byte')} {why}")
 
 
 def _shown(address: Address) -> str:

@@ -11,10 +11,11 @@ from meternet.decode.dlms.block_store import BlockStore
 from meternet.decode.dlms.image_files import write_image
 from meternet.decode.dlms.objects import Device, Target
 from meternet.decode.dlms.services import Value
-from meternet.decode.lines import INCOMPLETE, count_of
+from meternet.decode.lines import INCOMPLETE
 from meternet.decode.packets import Packet
 from meternet.decode.reading import Context
 from meternet.decode.recent import Recent
+from meternet.words import plural
 from protocols.dlms.axdr import Data
 from protocols.dlms.classes import ImageBlock, ImageHeader
 from protocols.dlms.classes import ImageTransferStatus as Status
@@ -150,7 +151,7 @@ class Images:
         details |= {"complete": False, "image_sha256": None, "whole_sha256": None, "file": None}
         words = self._rebuild(transfer, verdict, details)
         if transfer.header:
-            words = f"{show_octets(transfer.header[0])}, {count_of(size or 0, 'byte')}, {words}"
+            words = f"{show_octets(transfer.header[0])}, {plural(size or 0, 'byte')}, {words}"
         packet = replace(transfer.begun, number=now.number, time_s=now.time_s)
         marks = () if details["complete"] else (INCOMPLETE,)
         self._context.tell(packet, "dlms", "image", words, *marks, **details)
@@ -158,7 +159,7 @@ class Images:
     def _rebuild(self, transfer: _Transfer, verdict: str, details: dict[str, Any]) -> str:
         """Fills in `details`, and says the same in words."""
         confirmed = self._store.confirmed(transfer.number)
-        progress = f"the meter confirmed {count_of(confirmed, 'block')}"
+        progress = f"the meter confirmed {plural(confirmed, 'block')}"
         if transfer.header is None:
             return f"the capture lacks the start of the transfer; {progress}"
         identifier, size = transfer.header

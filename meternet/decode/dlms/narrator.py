@@ -9,9 +9,10 @@ from meternet.decode.dlms.images import Images
 from meternet.decode.dlms.objects import UNKNOWN, Catalogue, Device, Target
 from meternet.decode.dlms.services import Content, Value
 from meternet.decode.dlms.wording import Said
-from meternet.decode.lines import UNDECIPHERED, UNREADABLE, count_of
+from meternet.decode.lines import UNDECIPHERED, UNREADABLE
 from meternet.decode.packets import TCP, Packet
 from meternet.decode.reading import Context
+from meternet.words import plural
 from nodes.hes import push_receiver
 from protocols.dlms import acse, axdr, blocks, xdlms
 from protocols.dlms.axdr import Data
@@ -153,7 +154,7 @@ class Narrator:
             call.assembly = assembly
         elif block.last:
             raise RemoteProtocolError(f"{call.label}: a block before {block.number} is missing")
-        text = f"{call.label}: block {block.number}, {count_of(len(block.raw_data), 'byte')}"
+        text = f"{call.label}: block {block.number}, {plural(len(block.raw_data), 'byte')}"
         return Said(text, _about_block(call, block.number))
 
     def _conclude(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from meternet.decode.dlms.objects import Target
 from meternet.decode.dlms.services import Value
-from meternet.decode.lines import count_of
+from meternet.words import plural
 from nodes.hes import items, values
 from nodes.hes.items import Location
 from protocols.dlms import acse, schema, xdlms
@@ -101,7 +101,7 @@ def _parameter(location: Location, data: Data) -> Said:
     if isinstance(value, ImageBlock):
         number, size = value.image_block_number, len(value.image_block_value)
         block = {"image_block_number": number, "size": size}
-        return Said(f"block {number}, {count_of(size, 'byte')}", {"value": block})
+        return Said(f"block {number}, {plural(size, 'byte')}", {"value": block})
     text = ", ".join(map(values.show, value)) if isinstance(value, tuple) else values.show(value)
     return Said(text, _as_details(value))
 
@@ -109,7 +109,7 @@ def _parameter(location: Location, data: Data) -> Said:
 def _value(location: Location, member: str, data: Data, scaler_unit: ScalerUnit | None) -> Said:
     if member == "buffer" and data.tag in (Tag.ARRAY, Tag.COMPACT_ARRAY):
         rows = [_cell(row) for row in data.value]
-        text = f"{count_of(len(rows), 'row')}, unscaled: {values.show(rows)}"
+        text = f"{plural(len(rows), 'row')}, unscaled: {values.show(rows)}"
         return Said(text, {"value": rows, "unscaled": True})
     value = values.plain(location, data, scaler_unit)
     if location == _RELAY and isinstance(value, bool):

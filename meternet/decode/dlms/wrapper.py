@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from meternet.decode.dlms import apdus
 from meternet.decode.dlms.association import Associations
-from meternet.decode.lines import REPEATED, count_of
+from meternet.decode.lines import REPEATED
 from meternet.decode.packets import Packet
 from meternet.decode.reading import Context, Reader
 from meternet.decode.tally import DLMS, SENT_AGAIN
+from meternet.words import plural
 from protocols.dlms.errors import RemoteProtocolError
 from protocols.dlms.wrapper import HEADER_SIZE, read_header
 
@@ -42,7 +43,7 @@ class DatagramReader(Reader):
         if first := association.repeats.first_of(packet, side, apdu):
             tally.retransmissions += 1
             tally.parts[SENT_AGAIN] += len(octets)
-            text = f"{count_of(len(octets), 'byte')} of packet {first}"
+            text = f"{plural(len(octets), 'byte')} of packet {first}"
             self._context.tell(packet, "udp", "datagram", text, REPEATED, repeats=first)
         else:
             tally.parts[DLMS] += len(octets)
@@ -112,7 +113,7 @@ class StreamReader(Reader):
             found = len(octets) if found < 0 else found
         if found:
             self._associations.forget_requests()
-            self._context.cannot_read(packet, "dlms", f"{count_of(found, 'byte')} in no frame")
+            self._context.cannot_read(packet, "dlms", f"{plural(found, 'byte')} in no frame")
         return found
 
 
@@ -153,6 +154,6 @@ def _search(octets: bytes, is_known: Callable[[int, int], bool] = lambda *_: Fal
 
 def _remains(octets: bytes) -> str:
     if not _may_begin(octets):
-        return f"{count_of(len(octets), 'byte')} in no frame"
+        return f"{plural(len(octets), 'byte')} in no frame"
     length, apdu = read_header(octets)[2], octets[HEADER_SIZE:]
-    return f"{apdus.name_of(apdu)}, with {len(apdu):,} of its {count_of(length, 'byte')}"
+    return f"{apdus.name_of(apdu)}, with {len(apdu):,} of its {plural(length, 'byte')}"
