@@ -17,8 +17,9 @@ from meternet.decode.traffic import Traffic
 class Breakdown:
     """`bytes` counts whole IP packets, also where the capture kept only their start.
 
-    `parts` always has the same labels in the same order, and sums to `bytes`. `retransmissions`
-    counts TCP segments, DLMS datagrams and HDLC frames. `notes` say what could not be read.
+    `parts` sums to `bytes`. It always has the same labels in the same order, and also those of
+    IEC 62056-21 and ANSI C12 if they occur. `retransmissions` counts TCP segments, and the
+    datagrams and frames that a metering protocol repeats. `notes` say what could not be read.
     """
 
     packets: int
@@ -35,6 +36,6 @@ def breakdown(capture: Path, keyring: Keyring | None = None) -> Breakdown:
         traffic = Traffic(file, context)
         deque(traffic.read(), maxlen=0)
     tally = context.tally
-    parts = tally.parts | {OTHER: tally.bytes - sum(tally.parts.values())}
+    parts = {**tally.parts, OTHER: tally.bytes - sum(tally.parts.values())}
     notes = tuple(traffic.notes())
     return Breakdown(tally.packets, tally.bytes, parts, tally.retransmissions, notes)

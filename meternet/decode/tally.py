@@ -1,13 +1,15 @@
 """The counts that one pass over a capture keeps."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from enum import Enum
 
 from meternet.words import plural
 
 IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL = "IP", "TCP", "UDP", "DLMS", "payload", "backhaul"
+IEC, C12 = "IEC 62056-21", "ANSI C12"
 SENT_AGAIN, OTHER = "sent again", "other"
+_USUAL = IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL, SENT_AGAIN
 
 
 class Remark(Enum):
@@ -36,9 +38,7 @@ class Tally:
     lost: int = 0
     retransmissions: int = 0
     parts: dict[str, int] = field(
-        default_factory=lambda: dict.fromkeys(
-            (IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL, SENT_AGAIN), 0
-        )
+        default_factory=lambda: defaultdict(int, dict.fromkeys(_USUAL, 0))
     )
     remarks: Counter[Remark] = field(default_factory=Counter)
 

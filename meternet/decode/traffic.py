@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 from meternet.decode import icmp, packets, tally
 from meternet.decode.backhaul.protocol import Backhaul
+from meternet.decode.c12.protocol import C12
 from meternet.decode.capture_file import CaptureFile, Record
 from meternet.decode.dlms.protocol import Dlms
 from meternet.decode.flows import ACK, FIN, SYN, Connection, Flow
 from meternet.decode.fragments import Fragments
+from meternet.decode.iec.protocol import Iec
 from meternet.decode.lines import LOST, UNREADABLE, Line
 from meternet.decode.packets import ICMP, ICMPV6, TCP, UDP, Packet
 from meternet.decode.reading import Context, Protocol
@@ -16,7 +18,7 @@ from meternet.decode.recent import Recent
 from meternet.decode.tally import Remark
 from meternet.words import plural
 
-PROTOCOLS: tuple[type[Protocol], ...] = (Backhaul, Dlms)
+PROTOCOLS: tuple[type[Protocol], ...] = (Backhaul, Dlms, Iec, C12)
 """The first that knows a conversation reads it."""
 
 MAX_FLOWS = 16_384

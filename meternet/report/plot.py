@@ -14,7 +14,7 @@ T = TypeVar("T")
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
 SKY, VERMILION, YELLOW, INK = "#56b4e9", "#d55e00", "#f0e442", "#1c2733"
-GREY = "#8a96a3"
+BROWN, INDIGO, GREY = "#8c510a", "#332288", "#8a96a3"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, INK)
 _DASHES = ("solid", "dash", "dot", "dashdot")
 

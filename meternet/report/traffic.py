@@ -19,6 +19,8 @@ _COLOURS = {
     "TCP": plot.SKY,
     "UDP": plot.YELLOW,
     "DLMS": plot.ORANGE,
+    "IEC 62056-21": plot.BROWN,
+    "ANSI C12": plot.INDIGO,
     "payload": plot.GREEN,
     "backhaul": plot.PURPLE,
     "sent again": plot.VERMILION,

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from nodes.hes import buffers, items, readings, selections, values
+from nodes.hes import buffers, items, readings, selections
 from nodes.hes.buffers import Row
 from nodes.hes.errors import Failure, Refused, Setback
 from nodes.hes.meter_time import MeterTime
+from nodes.hes.rows import Heading, Rows
 from nodes.hes.selections import Columns, Entries, Range
 from nodes.hes.session import Session
-from nodes.messages import ReadProfile, Table
+from nodes.messages import ReadProfile
 from nodes.meter.defaults import CLOCK
 from protocols.dlms.axdr import Data
 from protocols.dlms.classes import PROFILE_GENERIC
@@ -26,27 +27,13 @@ _NAMES = {descriptor[1:]: name for name, descriptor in reversed(list(items.COLUM
 
 
 @dataclass(frozen=True)
-class Column:
-    """`unit` is empty where there is none."""
-
-    name: str
-    unit: str
+class Column(Heading):
     capture_object: CaptureObject
-
-    def __str__(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
 @dataclass(frozen=True)
-class Profile:
-    """A register's cells are `Decimal`, scaled to their column's unit."""
-
+class Profile(Rows):
     columns: tuple[Column, ...]
-    rows: tuple[tuple[Any, ...], ...]
-
-    def table(self) -> Table:
-        rows = tuple(tuple(map(values.show, row)) for row in self.rows)
-        return Table(tuple(map(str, self.columns)), rows)
 
 
 async def read_profile(session: Session, operation: ReadProfile) -> Profile:

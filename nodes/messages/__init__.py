@@ -47,9 +47,18 @@ from nodes.messages.reports import (
     Reading,
     Table,
 )
-from nodes.messages.targets import Secrets, Security, Target, Transport
+from nodes.messages.targets import (
+    USUAL_PORTS,
+    C12Security,
+    MeterProtocol,
+    Secrets,
+    Security,
+    Target,
+    Transport,
+)
 
 __all__ = [
+    "USUAL_PORTS",
     "ApConfig",
     "ApMode",
     "ApState",
@@ -58,6 +67,7 @@ __all__ = [
     "BroadcastDomain",
     "BroadcastReception",
     "BroadcastRelay",
+    "C12Security",
     "Certificates",
     "ClockConfig",
     "Config",
@@ -71,6 +81,7 @@ __all__ = [
     "Item",
     "Job",
     "MeterConfig",
+    "MeterProtocol",
     "Operation",
     "Outcome",
     "Poll",

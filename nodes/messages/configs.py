@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Literal
 
 from nodes.messages.jobs import Item
-from nodes.messages.targets import Secrets, Security, Target, Transport
+from nodes.messages.targets import C12Security, MeterProtocol, Secrets, Security, Target, Transport
+from nodes.messages.targets import DaylightSaving as DaylightSaving
 from protocols.dlms.axdr import Data
 from protocols.dlms.obis import Obis
 from protocols.dlms.security import Keys
 from protocols.dlms.units import ScalerUnit
 
 Consumption = Literal["residential", "industrial", "solar"]
-DaylightSaving = Literal["none", "eu", "us"]
 ApMode = Literal["router", "store-and-forward", "hybrid"]
 
 
@@ -103,6 +103,10 @@ class MeterConfig:
     `extension` is a Python file whose `extend(model)` adds objects. `state` is a folder. It is
     written at each request, or with `stores_at_power_loss` only when the meter is told of that.
     With `ap_client`, it has a second management client, for an AP that works beside the HES.
+
+    `security` is that of DLMS, also in mode E. `c12_security` is the least that a C12 meter takes.
+    `identification` replaces the text after the slash of IEC 62056-21's sign-on. Without an
+    `ap_title`, a C12.22 meter answers to any. `tables` declares the manufacturer's C12.19 tables.
     """
 
     identity: Identity
@@ -124,6 +128,11 @@ class MeterConfig:
     stores_at_power_loss: bool = False
     broadcast: BroadcastReception | None = None
     ap_client: bool = False
+    protocol: MeterProtocol = "dlms"
+    c12_security: C12Security = "clear"
+    identification: str | None = None
+    ap_title: str | None = None
+    tables: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)

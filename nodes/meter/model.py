@@ -21,6 +21,7 @@ from nodes.meter.pusher import Pusher
 from nodes.meter.settings import factory_settings, metering_for
 from nodes.metering.errors import BadInput
 from nodes.metering.events import Event
+from nodes.metering.history import EVENTS, INTERVALS, History
 from protocols.dlms import classes
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.classes import ImageInfo
@@ -38,10 +39,8 @@ FACTORY_VERSION = b"1.0.0"
 MAX_PDU_SIZE = 1200
 """With the wrapper, one full TCP segment at IPv6's smallest MTU."""
 
-LOAD_PROFILE_ENTRIES = 5760
-"""Sixty days of quarter hours."""
-
-EVENT_LOG_ENTRIES = 500
+LOAD_PROFILE_ENTRIES = INTERVALS
+EVENT_LOG_ENTRIES = EVENTS
 
 _MANUFACTURER = b"MNT"
 _PAYLOAD_SIZES = {4: 640, 9: 20_480}
@@ -63,8 +62,8 @@ Object = TypeVar("Object", bound=CosemObject)
 class Model:
     """All that a meter keeps across a reboot. `activate` is told of each activated image.
 
-    `device` is the management logical device of `physical`. What cannot be used as given, or
-    cannot be stored, raises a `Stopped`.
+    `device` is the management logical device of `physical`. A meter of another protocol than DLMS
+    also has a `history`. What cannot be used as given, or cannot be stored, raises a `Stopped`.
     """
 
     def __init__(
@@ -73,6 +72,10 @@ class Model:
         self._number = config.identity.number
         self.image_sha256 = ""
         self.metering = metering = metering_for(config)
+        self.history = None
+        if config.protocol != "dlms":
+            self.history = History(metering, config.capture_period_s)
+        self.is_new = True
         self._state = self._new_state(config)
         self._stores_at_once = not config.stores_at_power_loss
         self._accounts = accounts(config.security, config.secrets, config.ap_client)
@@ -87,11 +90,13 @@ class Model:
             defaults.IMAGE_TRANSFER, timings, activate, metering.report
         )
         self._event_code = Stored(defaults.EVENT_CODE, 0)
+        self._device_ids = _device_ids(config)
         self.physical = PhysicalDevice()
         self.device = self._new_device(defaults.LOGICAL_DEVICE, self._default_objects(config))
+        # No DLMS client can reach a C12 meter, so it is spared a second profile.
+        period_s = 0 if config.protocol.startswith("c12") else config.capture_period_s
         self.load_profile = self._new_profile(
-            defaults.LOAD_PROFILE,
-            Layout(values_of(LOAD_COLUMNS), config.capture_period_s, LOAD_PROFILE_ENTRIES),
+            defaults.LOAD_PROFILE, Layout(values_of(LOAD_COLUMNS), period_s, LOAD_PROFILE_ENTRIES)
         )
         self.event_log = self._new_profile(
             defaults.EVENT_LOG,
@@ -112,6 +117,10 @@ class Model:
         except BaseException:
             self.close()
             raise
+
+    @property
+    def serial_number(self) -> bytes:
+        return bytes(self._device_ids[0].value.value)
 
     def add(self, cosem_object: Object) -> Object:
         """Put an object into the management logical device, and return it."""
@@ -178,13 +187,13 @@ class Model:
             return None
         from nodes.meter.state import State  # Most meters are spared sqlite3.
 
-        return State(config.state, self.metering)
+        return State(config.state, self.metering, self.history)
 
     def _default_objects(self, config: MeterConfig) -> list[CosemObject]:
         return [
             self.clock,
             *self._names(_MANUFACTURER + b"%013d" % self._number),
-            *_device_ids(config),
+            *self._device_ids,
             self.firmware_version,
             self.relay,
             RelayTrigger(defaults.RELAY_TRIGGER, self.relay),
@@ -244,13 +253,15 @@ class Model:
             self._log(Event.POWER_UP)
             self._store()
             return
-        self.image_sha256 = self._state.image_sha256
+        self.image_sha256, self.is_new = self._state.image_sha256, False
         if self.metering.powered:
             self.power_up()
 
     def _log(self, event: Event) -> None:
         self._event_code.value = int(event)
         self.event_log.capture()
+        if self.history:
+            self.history.log(event)
 
 
 def _device_ids(config: MeterConfig) -> list[Stored[Data]]:

@@ -2,15 +2,16 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from typing import Any
 
-from nodes.messages import Inventory, MeterConfig
+from nodes.messages import Inventory, MeterConfig, MeterProtocol
+from nodes.meter import c12, iec
 from nodes.meter.broadcast import BroadcastPort
 from nodes.meter.image_transfer import Timings
 from nodes.meter.log_limit import LogLimit
 from nodes.meter.model import Model
-from nodes.meter.ports import MAX_CONNECTIONS, PORTS, Host
+from nodes.meter.ports import MAX_CONNECTIONS, PORTS, Host, Port
 from nodes.program import Program
 from protocols.dlms.classes import ImageInfo
 from protocols.dlms.schema import show_octets
@@ -18,6 +19,13 @@ from protocols.dlms.schema import show_octets
 __all__ = ["MAX_CONNECTIONS", "Meter"]
 
 log = logging.getLogger(__name__)
+
+_PORTS: Mapping[MeterProtocol, Callable[[Host], Port]] = {
+    "dlms": lambda host: PORTS[host.config.transport](host),
+    "iec62056-21": iec.port,
+    "c12.18": c12.port,
+    "c12.22": c12.port,
+}
 
 
 class Meter(Program):
@@ -30,7 +38,11 @@ class Meter(Program):
         self.serial_port: str | None = None
         self._timings = timings or Timings()
         self.model = Model(config, self._timings, self._activate)
-        self._port = PORTS[config.transport](Host(config, self.model, self._spawn, self._fail))
+        try:
+            self._port = _PORTS[config.protocol](Host(config, self.model, self._spawn, self._fail))
+        except BaseException:
+            self.model.close()
+            raise
         self._broadcast = BroadcastPort(config, self.model, self._fail)
         self._log_limit = LogLimit()
         self._tasks: set[asyncio.Task[None]] = set()

@@ -1,7 +1,7 @@
 """What a meter's settings make of its metering, and which of them it keeps for life."""
 
 import hashlib
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 
 from nodes.messages import MeterConfig
 from nodes.metering.errors import BadInput
@@ -31,8 +31,10 @@ def metering_for(config: MeterConfig) -> Metering:
 
 def factory_settings(config: MeterConfig) -> dict[str, object]:
     """A stored meter cannot be started with others. The names are part of the stored format."""
-    secrets = b"".join(astuple(config.secrets))
+    own = config.secrets
+    secrets = own.encryption_key + own.authentication_key + own.master_key + own.password
     return {
+        "protocol": config.protocol,
         "number": config.identity.number,
         "seed": config.identity.seed,
         "serial_number": config.serial_number,

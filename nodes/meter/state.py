@@ -1,8 +1,10 @@
-"""Which records of a store hold each part of a DLMS meter.
+"""Which records of a store hold each part of a meter.
 
 | Part | Record |
 |---|---|
 | `meter` | 0: the factory settings, and 1: the metering, as JSON; 2: the running image's digest |
+| `history` | 0: the snapshot of the history that a meter of another protocol than DLMS has |
+| `history PART` | its intervals, its events, and the protocol's notes |
 | `device A` | 0: the snapshot of the logical device that was added at address A |
 | `object A/OBIS` | 0: the object's own snapshot; or else N: attribute N, if it has changed |
 | `records A/OBIS` | a profile's rows, or an image's blocks |
@@ -18,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from nodes.metering.errors import BadInput
+from nodes.metering.history import History
 from nodes.metering.metering import Metering
 from nodes.metering.records import Records
 from nodes.metering.store import Store
@@ -102,9 +105,10 @@ class _Attributes:
 class State:
     """Call `keep` for each object, and `keep_device` for each logical device. Then `restore`."""
 
-    def __init__(self, folder: Path, metering: Metering) -> None:
+    def __init__(self, folder: Path, metering: Metering, history: History | None = None) -> None:
         self._folder = folder
         self._metering = metering
+        self._history, self._of_history = history, Records()
         self._store: Store | None = None
         self._meter = Records()
         self._attributes: list[_Attributes] = []
@@ -141,6 +145,7 @@ class State:
         if found:
             self._metering.restore(self._meter[_METERING])
         self._restore(store, self._snapshots)
+        self._restore_history(store)
         if unclaimed := store.unclaimed():
             raise BadInput(
                 f"{self._folder}: the stored meter has {unclaimed[0]}, which these objects and "
@@ -156,6 +161,8 @@ class State:
                 with self._blaming(each.part, "store"):
                     each.save()
             self._meter[_METERING] = self._metering.snapshot()
+            if self._history:
+                self._of_history[0] = self._history.snapshot()
         self._meter[_DIGEST] = bytes.fromhex(image_sha256)
         self._store.commit()
 
@@ -175,8 +182,18 @@ class State:
             with self._blaming(each.part, "restore", f"; {_ADVICE}"):
                 each.restore()
 
+    def _restore_history(self, store: Store) -> None:
+        if self._history is None:
+            return
+        store.attach("history", self._of_history)
+        for name, records in self._history.parts.items():
+            store.attach(f"history {name}", records)
+        if self._of_history:
+            self._history.restore(self._of_history[0])
+
     def _check(self, given: Mapping[str, object], stored: Mapping[str, object]) -> None:
-        for name, value in stored.items():
+        # A state that names no protocol is a DLMS meter's.
+        for name, value in {"protocol": "dlms", **stored}.items():
             if given[name] != value:
                 was, now = ("unset" if each is None else each for each in (value, given[name]))
                 told = "other secrets" if name == "secrets" else f"{name} {was}, not {now}"

@@ -5,7 +5,7 @@ anything changes, each as of its own instant.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from nodes.metering.records import Records
@@ -58,6 +58,11 @@ class Recorder:
     def clear(self) -> None:
         self.covered_s = max(self.covered_s, math.floor(self._metering.now().clock_s))
         self._empty()
+
+    def replace(self, rows: Iterable[bytes]) -> None:
+        self.clear()
+        for row in rows:
+            self._append(row)
 
     def set_period(self, period_s: int) -> None:
         with self._metering.changing() as now:

@@ -1,4 +1,4 @@
-"""Serial ports, with 8 data bits, no parity and 1 stop bit, and pseudo-terminals."""
+"""Serial ports and pseudo-terminals. Both begin with 8 data bits, no parity and 1 stop bit."""
 
 import asyncio
 import errno

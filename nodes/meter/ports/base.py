@@ -4,8 +4,9 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
+from nodes import transport
 from nodes.messages import MeterConfig
 from nodes.meter.model import Model
 from protocols.dlms.server import Server
@@ -28,6 +29,13 @@ class Host:
         answers = server.respond(client, apdu)
         self.model.commit()
         return answers
+
+
+class Conversation(Protocol):
+    """A meter's end of one stream of bytes."""
+
+    async def serve(self, stream: transport.Stream, heard: Callable[[], None]) -> None:
+        """Answer until cancelled, or until the stream fails. `heard` is told of each frame."""
 
 
 class Port(ABC):

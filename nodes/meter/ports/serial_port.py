@@ -1,9 +1,10 @@
-"""A meter's serial port, for HDLC."""
+"""A meter's serial port."""
 
 import asyncio
+from collections.abc import Callable
 
 from nodes import transport
-from nodes.meter.ports.base import Host, Port
+from nodes.meter.ports.base import Conversation, Host, Port
 from nodes.meter.ports.lines import HdlcLine
 from nodes.program import Stopped
 
@@ -11,8 +12,9 @@ from nodes.program import Stopped
 class SerialPort(Port):
     """The device stays open through a reboot, as a cable stays plugged in."""
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, new_line: Callable[[Host], Conversation] = HdlcLine) -> None:
         super().__init__(host)
+        self._new_line = new_line
         self._device: transport.SerialPort | None = None
         self._task: asyncio.Task[None] | None = None
 
@@ -39,6 +41,6 @@ class SerialPort(Port):
 
     async def _serve(self, device: transport.SerialPort) -> None:
         try:
-            await HdlcLine(self._host).serve(device, heard=lambda: None)
+            await self._new_line(self._host).serve(device, heard=lambda: None)
         except transport.TransportError as error:
             raise Stopped(str(error)) from None

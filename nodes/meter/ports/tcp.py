@@ -1,4 +1,4 @@
-"""A meter's TCP port, for the wrapper or for HDLC."""
+"""A meter's TCP port."""
 
 import asyncio
 import logging
@@ -6,8 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from nodes import transport
-from nodes.meter.ports.base import MAX_CONNECTIONS, Host, Port
-from nodes.meter.ports.lines import Line
+from nodes.meter.ports.base import MAX_CONNECTIONS, Conversation, Host, Port
 from nodes.meter.ports.roster import Roster
 from protocols.dlms.errors import RemoteProtocolError
 
@@ -17,7 +16,7 @@ log = logging.getLogger(__name__)
 class TcpPort(Port):
     """Only a whole frame is a sign of life, and none is read while an answer cannot be sent."""
 
-    def __init__(self, host: Host, new_line: Callable[[Host], Line]) -> None:
+    def __init__(self, host: Host, new_line: Callable[[Host], Conversation]) -> None:
         super().__init__(host)
         self.connections: dict[transport.Connection, asyncio.Task[None]] = {}
         self._new_line = new_line

@@ -1,0 +1,12 @@
+"""To be written."""
+
+from meternet.decode.packets import Packet
+from meternet.decode.reading import Protocol, Reader
+
+
+class Iec(Protocol):
+    def expects(self, packet: Packet) -> bool:
+        return False
+
+    def reader_for(self, packet: Packet, octets: bytes) -> Reader | None:
+        return None

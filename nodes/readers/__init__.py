@@ -1,0 +1,1 @@
+"""Clients of the protocols beside DLMS, which all offer the same `Reader`."""

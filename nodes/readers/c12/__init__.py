@@ -1,0 +1,1 @@
+"""A client of ANSI C12 meters."""
