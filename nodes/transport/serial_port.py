@@ -7,22 +7,36 @@ import termios
 import tty
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
+from nodes import clock
 from nodes.transport.base import READ_SIZE, Readiness, TransportError, cause, queued_in_kernel
+from nodes.transport.line_settings import FRAMING_FLAGS, LineSettings
 
 _MAX_STALL_S = 1.0
+_CFLAG, _SPEEDS = 2, slice(4, 6)
+_PSEUDO_MAJORS = range(136, 144)
 
 
 class SerialPort:
-    """An open device. `release` closes its file descriptor."""
+    """An open device, which is set to `baud`. `release` closes its file descriptor."""
 
-    def __init__(self, path: str, descriptor: int, release: Callable[[], None]) -> None:
+    def __init__(
+        self, path: str, descriptor: int, release: Callable[[], None], baud: int = 38400
+    ) -> None:
         os.set_blocking(descriptor, False)
         self.path = path
+        self.settings = LineSettings(baud, "8N1")
+        self._sent_by = 0.0
         self._descriptor = descriptor
         self._release = release
         self._readiness = Readiness()
         self._closed = False
+
+    @property
+    def is_pseudo(self) -> bool:
+        """A pseudo-terminal keeps a speed, but no framing, and its bytes take no time."""
+        return os.major(os.fstat(self._open_descriptor()).st_rdev) in _PSEUDO_MAJORS
 
     @property
     def backlog(self) -> int:
@@ -46,11 +60,46 @@ class SerialPort:
         """Waits while the device's buffer is full."""
         while octets:
             try:
-                octets = octets[os.write(self._open_descriptor(), octets) :]
+                count = os.write(self._open_descriptor(), octets)
             except BlockingIOError:
                 await self._make_room()
             except OSError as error:
                 raise self._gone(error) from None
+            else:
+                octets = octets[count:]
+                begun = max(self._sent_by, clock.monotonic())
+                self._sent_by = begun + count * self.settings.character_s
+
+    async def drain(self) -> None:
+        """Wait until what was sent has left the wire.
+
+        The kernel does not count what is in a UART or a USB adapter, so the time is reckoned.
+        """
+        character_s = self.settings.character_s
+        if (left_s := self._sent_by + character_s - clock.monotonic()) > 0:
+            await asyncio.sleep(min(left_s, 2 * character_s) if self.is_pseudo else left_s)
+        self._sent_by = 0.0
+        while backlog := self.backlog:
+            await asyncio.sleep(min(backlog * character_s, _MAX_STALL_S) + _MAX_STALL_S / 4)
+            if self.backlog >= backlog:
+                raise TransportError(f"{self.path} does not send; is flow control holding it?")
+
+    async def configure(self, settings: LineSettings) -> None:
+        """Drain, and then switch. What has been received stays to be read."""
+        await self.drain()
+        descriptor = self._open_descriptor()
+        try:
+            wanted = self._attributes(settings)
+            termios.tcsetattr(descriptor, termios.TCSANOW, wanted)
+            # A driver may drop what it cannot do, and report success.
+            taken = termios.tcgetattr(descriptor)
+        except (termios.error, AttributeError) as error:
+            if error.args[0] == errno.EIO:
+                raise TransportError(f"{self.path} has hung up") from None
+            raise TransportError(f"{self.path} cannot be set to {settings}") from None
+        if taken[_SPEEDS] != wanted[_SPEEDS] or (taken[_CFLAG] ^ wanted[_CFLAG]) & FRAMING_FLAGS:
+            raise TransportError(f"{self.path} cannot be set to {settings}")
+        self.settings = settings
 
     def discard_input(self) -> None:
         with suppress(termios.error):
@@ -68,6 +117,14 @@ class SerialPort:
             with suppress(termios.error):
                 termios.tcflush(self._descriptor, termios.TCOFLUSH)
         self.close()
+
+    def _attributes(self, settings: LineSettings) -> list[Any]:
+        attributes = termios.tcgetattr(self._descriptor)
+        if settings.baud != self.settings.baud or hasattr(termios, f"B{settings.baud}"):
+            attributes[_SPEEDS] = [getattr(termios, f"B{settings.baud}")] * 2
+        if not self.is_pseudo:
+            attributes[_CFLAG] = attributes[_CFLAG] & ~FRAMING_FLAGS | settings.flags
+        return attributes
 
     async def _make_room(self) -> None:
         await self._readiness.to_write(self._descriptor)
@@ -95,6 +152,16 @@ class PseudoTerminal(SerialPort):
         tty.setraw(self._theirs)
         super().__init__(os.ttyname(self._theirs), ours, self._close_both)
 
+    @property
+    def is_pseudo(self) -> bool:
+        return True
+
+    def _attributes(self, settings: LineSettings) -> list[Any]:
+        """Without CLOCAL, which clients set: libc refuses their 7E1 if nothing else changes."""
+        attributes = super()._attributes(settings)
+        attributes[_CFLAG] &= ~termios.CLOCAL
+        return attributes
+
     async def _make_room(self) -> None:
         """What nobody reads is lost, as it is on a wire."""
         try:
@@ -118,7 +185,7 @@ def open_serial(path: str, baud: int) -> SerialPort:
         port = serial.Serial(path, baud, timeout=0, exclusive=True)
     except (OSError, ValueError, OverflowError, termios.error) as error:
         raise TransportError(f"cannot open {path}: {_refusal(error, baud)}") from None
-    return SerialPort(path, port.fileno(), port.close)
+    return SerialPort(path, port.fileno(), port.close, baud)
 
 
 def _refusal(error: Exception, baud: int) -> str:
