@@ -1,15 +1,11 @@
-"""The tables of ANSI C12.19."""
+"""An interpreter of ANSI C12.19 tables, which are declared in the standard's own notation.
 
+Text becomes `declarations`. The values of the tables that one needs give it a shape in one meter,
+and that shape both encodes and decodes.
+"""
 
-class DeclarationError(ValueError):
-    def __init__(self, line: int, message: str) -> None:
-        super().__init__(f"line {line}: {message}")
-        self.line, self.message = line, message
+from protocols.c12.tables.catalogue import Catalogue, declare
+from protocols.c12.tables.errors import DeclarationError, LayoutError
+from protocols.c12.tables.table import Known, Table
 
-
-class Catalogue:
-    """Declared tables."""
-
-
-def declare(text: str = "") -> Catalogue:
-    return Catalogue()
+__all__ = ["Catalogue", "DeclarationError", "Known", "LayoutError", "Table", "declare"]
