@@ -1,0 +1,158 @@
+"""A client's C12.18 session, through an optical probe or over TCP."""
+
+import asyncio
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from nodes import clock, transport
+from nodes.hes.errors import Failure, Garbled, Setback
+from nodes.messages import Target
+from nodes.readers.base import Options
+from nodes.readers.c12.psem_session import PsemSession, wrong_password
+from protocols.c12 import psem
+from protocols.c12.access import Code, Refusal
+from protocols.c12.c1218.link import BAUD_CODES, BAUDS, USUAL_BAUD, Link, Terms, Timers, Undelivered
+from protocols.c12.c1218.packet import MAX_PACKETS, PACKET_SIZES
+from protocols.dlms.errors import RemoteProtocolError
+
+_SERIAL_PACKET_SIZE = 1024
+"""Over TCP each packet costs a round trip, so the largest is best. On a wire, repeats cost."""
+_SERIAL_BAUDS = (19200, USUAL_BAUD)
+_LONGEST_GOODBYE_S = 5.0
+
+
+class C1218Session(PsemSession):
+    """`timeout_s` limits the wait for each packet. A `baud` among the options stays."""
+
+    def __init__(self, target: Target, timeout_s: float, options: Options) -> None:
+        super().__init__(target, timeout_s, options)
+        self._is_serial = target.transport == "serial"
+        self._stream: transport.Stream | None = None
+        self._link = self._new_link()
+
+    @property
+    def largest_read(self) -> int:
+        return min(self._link.terms.largest_message - psem.READ_OVERHEAD, psem.MAX_COUNT)
+
+    @property
+    def largest_write(self) -> int:
+        return min(self._link.terms.largest_message - psem.WRITE_OVERHEAD, psem.MAX_COUNT)
+
+    async def open(self) -> None:
+        async with self._connecting():
+            self._link = self._new_link()
+            if baud := self._link.terms.baud:
+                self._stream = transport.open_serial(self.target.address, baud)
+            else:
+                self._stream = await transport.connect(self.target.address, self.target.port)
+        try:
+            await self._identify()
+            await self._negotiate()
+            await self._log_on()
+        except Failure:
+            await self.close()
+            raise
+        except BaseException:
+            self.abort()
+            raise
+
+    async def close(self) -> None:
+        if self._stream is None:
+            return
+        with suppress(TimeoutError, Refusal, Setback, Failure):
+            async with asyncio.timeout(min(_LONGEST_GOODBYE_S, max(1.0, 4 * self.fastest_s))):
+                await self._ask(psem.Terminate())
+        if self._stream:
+            self._stream.close()
+            self._stream = None
+
+    def abort(self) -> None:
+        if self._stream:
+            self._stream.abort()
+            self._stream = None
+
+    def _new_link(self) -> Link:
+        if self._is_serial:
+            return Link(Timers(), Terms(baud=self.options.baud or USUAL_BAUD))
+        # TCP repeats what is lost, so silence is no reason to. A NAK leaves time for its repeat.
+        gap_s = self.timeout_s * 2 / 3
+        return Link(Timers(gap_s, gap_s, acknowledgement_s=math.inf), Terms())
+
+    async def _identify(self) -> None:
+        try:
+            try:
+                await self._ask(psem.Identify())
+            except Refusal as refusal:
+                if refusal.code is not Code.ISSS:
+                    raise
+                await self._ask(psem.Terminate())  # An earlier client has left its session open.
+                await self._ask(psem.Identify())
+        except Refusal as refusal:
+            raise Failure(f"identify refused: {refusal}") from None
+
+    async def _negotiate(self) -> None:
+        request = psem.Negotiate(PACKET_SIZES[-1], MAX_PACKETS)
+        if self._is_serial:
+            bauds = (self.options.baud,) if self.options.baud else _SERIAL_BAUDS
+            codes = tuple(BAUD_CODES[baud] for baud in bauds if baud in BAUD_CODES)
+            request = psem.Negotiate(_SERIAL_PACKET_SIZE, MAX_PACKETS, codes)
+        try:
+            granted = await self._ask(request)
+        except Refusal:
+            return  # The service is optional, and the defaults serve.
+        assert isinstance(granted, psem.Negotiated)
+        if granted.packet_size < PACKET_SIZES[0] or not granted.packets:
+            sizes = f"{granted.packets} packets of {granted.packet_size} bytes"
+            raise Garbled(f"bad answer to negotiate: it grants {sizes}")
+        size = min(granted.packet_size, request.packet_size)
+        terms = replace(self._link.terms, packet_size=size, packets=granted.packets)
+        baud = BAUDS.get(granted.baud_code or 0, terms.baud)
+        if baud and baud != terms.baud and isinstance(self._stream, transport.SerialPort):
+            terms = replace(terms, baud=baud)
+            with self._explained("negotiate"):
+                await self._stream.configure(transport.LineSettings(baud, "8N1"))
+        self._link.agree(terms)
+
+    async def _log_on(self) -> None:
+        try:
+            await self._ask(psem.Logon(self.options.user_id, self.options.user.encode()))
+        except Refusal as refusal:
+            raise Failure(f"logon refused: {refusal}") from None
+        try:
+            if self._password is not None:
+                await self._ask(psem.Security(self._password))
+        except Refusal as refusal:
+            raise wrong_password(refusal) from None
+
+    async def _exchange(self, request: psem.Request) -> bytes:
+        if (stream := self._stream) is None:
+            raise transport.TransportError("the connection is closed")
+        link, sent_at = self._link, clock.monotonic()
+        link.send(request.encode())
+        patience_s = self.timeout_s + link.terms.duration_s(link.terms.packet_size)
+        response, packets = None, 2 * MAX_PACKETS  # A meter could begin its message for ever.
+        try:
+            async with asyncio.timeout(patience_s) as limit:
+                await stream.send(link.transmit(sent_at))
+                while response is None:
+                    await self._listen(stream)
+                    response = link.next_message(now := clock.monotonic())
+                    if link.advanced_at >= now and (packets := packets - 1) >= 0:
+                        limit.reschedule(now + patience_s)
+                    await stream.send(link.transmit(now))
+        except (TimeoutError, Undelivered) as error:
+            if link.last_damage:
+                raise RemoteProtocolError(link.last_damage) from None
+            if isinstance(error, Undelivered) and error.is_silent:
+                raise TimeoutError(str(error)) from None
+            raise
+        self.fastest_s = min(self.fastest_s, clock.monotonic() - sent_at)
+        return response
+
+    async def _listen(self, stream: transport.Stream) -> None:
+        deadline = self._link.deadline
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(deadline if deadline < math.inf else None):
+                self._link.feed(await stream.receive(), clock.monotonic())
+        await asyncio.sleep(0)  # Lets the time-out fire, however fast the meter sends.

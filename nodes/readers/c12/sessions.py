@@ -1,0 +1,10 @@
+"""The session of each C12 protocol."""
+
+from nodes.messages import Target
+from nodes.readers.base import Options
+from nodes.readers.c12.c1218 import C1218Session
+from nodes.readers.c12.session import Session
+
+
+def session_for(target: Target, timeout_s: float, options: Options) -> Session:
+    return C1218Session(target, timeout_s, options)
