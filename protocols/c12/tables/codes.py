@@ -1,5 +1,6 @@
 """What the numbers in the standard tables stand for."""
 
+from datetime import date
 from enum import IntEnum, IntFlag
 from typing import Any, NamedTuple
 
@@ -113,6 +114,6 @@ class Measure(NamedTuple):
         }
 
 
-def weekday(isoweekday: int) -> int:
+def weekday(day: date) -> int:
     """DAY_OF_WEEK counts from Sunday."""
-    return isoweekday % 7
+    return day.isoweekday() % 7

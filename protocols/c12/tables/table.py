@@ -27,10 +27,13 @@ class _Link(NamedTuple):
 
 
 class Table:
-    """`needs` are the tables whose values its layout takes. They are all declared before it.
+    """`needs` are the tables that its layout depends on, each after those that it needs itself.
 
     If it `sizes_itself`, its layout also takes its own earlier fields.
     """
+
+    needs: tuple["Table", ...]
+    _rank: int
 
     def __init__(
         self, number: int, name: str, of: Type, earlier: Mapping[str, "Table"], line: int
@@ -47,8 +50,10 @@ class Table:
         self._links = {x: self._link(x, before, earlier) for x, before in self._references}
         tables = {link.table for link in self._links.values()}
         self._st0 = earlier["GEN_CONFIG_TBL"] if self._takes_formats and number else None
-        needs = (tables | {self._st0} if self._st0 else tables) - {self}
-        self.needs: tuple[Table, ...] = tuple(sorted(needs, key=lambda table: table.id))
+        direct = (tables | {self._st0} if self._st0 else tables) - {self}
+        needs = direct.union(*(table.needs for table in direct))
+        self._rank = max((table._rank + 1 for table in direct), default=0)
+        self.needs = tuple(sorted(needs, key=lambda table: (table._rank, table.id)))
         self.sizes_itself = self in tables
 
     def __str__(self) -> str:

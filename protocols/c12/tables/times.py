@@ -13,6 +13,10 @@ _EPOCH = datetime(1970, 1, 1)
 _SECOND = timedelta(seconds=1)
 
 
+class OutOfYears(ValueError):
+    """The format cannot keep that year."""
+
+
 class DateTime(Scalar):
     """LTIME_DATE, or without seconds STIME_DATE. All zeros are `None`: a time never set."""
 
@@ -51,11 +55,11 @@ class DateTime(Scalar):
             raise ValueError(f"it keeps whole {'seconds' if self._has_seconds else 'minutes'}")
         if self._format in (BCD, UINT8):
             if value.year not in YEARS:
-                raise ValueError(f"it keeps only the years {YEARS[0]} to {YEARS[-1]}")
+                raise OutOfYears(f"it keeps only the years {YEARS[0]} to {YEARS[-1]}")
             return _octets([value.year % 100, *value.timetuple()[1 : self.size]], self._format)
         count = (value - _EPOCH) // _SECOND // (60 if self._format == MINUTES else 1)
         if not 0 <= count < 1 << 32:
-            raise ValueError(f"it cannot keep the year {value.year}")
+            raise OutOfYears(f"it cannot keep the year {value.year}")
         return (count.to_bytes(4, self._order) + bytes([value.second]))[: self.size]
 
 

@@ -1,15 +1,5 @@
-"""The meter's C12.19 tables."""
+"""The meter's C12.19 tables, live from its metering and its history."""
 
-from nodes.meter.ports import Host
-from protocols.c12.access import Code, Refusal, User
+from nodes.meter.c12.tables.meter_tables import MeterTables
 
-
-class MeterTables:
-    def __init__(self, host: Host) -> None:
-        self._host = host
-
-    def read(self, user: User, table: int, offset: int = 0, count: int | None = None) -> bytes:
-        raise Refusal(Code.IAR)
-
-    def write(self, user: User, table: int, octets: bytes, offset: int | None = None) -> None:
-        raise Refusal(Code.IAR)
+__all__ = ["MeterTables"]
