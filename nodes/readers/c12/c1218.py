@@ -6,20 +6,21 @@ from contextlib import suppress
 from dataclasses import replace
 
 from nodes import clock, transport
-from nodes.hes.errors import Failure, Garbled, Setback
+from nodes.hes.errors import Failure, Garbled
 from nodes.messages import Target
 from nodes.readers.base import Options
-from nodes.readers.c12.psem_session import PsemSession, wrong_password
+from nodes.readers.c12.psem_session import PROGRESS_BYTES, PsemSession, wrong_password
 from protocols.c12 import psem
 from protocols.c12.access import Code, Refusal
 from protocols.c12.c1218.link import BAUD_CODES, BAUDS, USUAL_BAUD, Link, Terms, Timers, Undelivered
-from protocols.c12.c1218.packet import MAX_PACKETS, PACKET_SIZES
+from protocols.c12.c1218.packet import MAX_MESSAGE, MAX_PACKETS, PACKET_SIZES
 from protocols.dlms.errors import RemoteProtocolError
 
 _SERIAL_PACKET_SIZE = 1024
 """Over TCP each packet costs a round trip, so the largest is best. On a wire, repeats cost."""
 _SERIAL_BAUDS = (19200, USUAL_BAUD)
-_LONGEST_GOODBYE_S = 5.0
+_MOST_STEPS = 2 * MAX_PACKETS + MAX_MESSAGE // PROGRESS_BYTES
+"""How often one exchange may start its wait afresh. A meter could begin a message for ever."""
 
 
 class C1218Session(PsemSession):
@@ -57,20 +58,14 @@ class C1218Session(PsemSession):
             self.abort()
             raise
 
-    async def close(self) -> None:
-        if self._stream is None:
-            return
-        with suppress(TimeoutError, Refusal, Setback, Failure):
-            async with asyncio.timeout(min(_LONGEST_GOODBYE_S, max(1.0, 4 * self.fastest_s))):
-                await self._ask(psem.Terminate())
-        if self._stream:
-            self._stream.close()
-            self._stream = None
+    @property
+    def _has_session(self) -> bool:
+        return self._stream is not None
 
-    def abort(self) -> None:
-        if self._stream:
-            self._stream.abort()
-            self._stream = None
+    def _hang_up(self, *, in_order: bool) -> None:
+        stream, self._stream = self._stream, None
+        if stream:
+            (stream.close if in_order else stream.abort)()
 
     def _new_link(self) -> Link:
         if self._is_serial:
@@ -116,31 +111,23 @@ class C1218Session(PsemSession):
 
     async def _log_on(self) -> None:
         try:
-            await self._ask(psem.Logon(self.options.user_id, self.options.user.encode()))
+            await self._ask(psem.Logon(*self._user))
         except Refusal as refusal:
             raise Failure(f"logon refused: {refusal}") from None
         try:
             if self._password is not None:
                 await self._ask(psem.Security(self._password))
         except Refusal as refusal:
-            raise wrong_password(refusal) from None
+            raise wrong_password(refusal.code) from None
 
     async def _exchange(self, request: psem.Request) -> bytes:
         if (stream := self._stream) is None:
             raise transport.TransportError("the connection is closed")
         link, sent_at = self._link, clock.monotonic()
         link.send(request.encode())
-        patience_s = self.timeout_s + link.terms.duration_s(link.terms.packet_size)
-        response, packets = None, 2 * MAX_PACKETS  # A meter could begin its message for ever.
         try:
-            async with asyncio.timeout(patience_s) as limit:
-                await stream.send(link.transmit(sent_at))
-                while response is None:
-                    await self._listen(stream)
-                    response = link.next_message(now := clock.monotonic())
-                    if link.advanced_at >= now and (packets := packets - 1) >= 0:
-                        limit.reschedule(now + patience_s)
-                    await stream.send(link.transmit(now))
+            await stream.send(link.transmit(sent_at))
+            response = await self._response(stream)
         except (TimeoutError, Undelivered) as error:
             if link.last_damage:
                 raise RemoteProtocolError(link.last_damage) from None
@@ -150,9 +137,25 @@ class C1218Session(PsemSession):
         self.fastest_s = min(self.fastest_s, clock.monotonic() - sent_at)
         return response
 
+    async def _response(self, stream: transport.Stream) -> bytes:
+        link, steps = self._link, 0
+        patience_s = self.timeout_s + link.terms.duration_s(link.terms.packet_size)
+        async with asyncio.timeout(patience_s) as limit:
+            while True:
+                advanced_at, arrived = link.advanced_at, link.arrived // PROGRESS_BYTES
+                await self._listen(stream)
+                response = link.next_message(now := clock.monotonic())
+                await stream.send(link.transmit(now))
+                if response is not None:
+                    return response
+                grows = link.arrived // PROGRESS_BYTES > arrived and not link.last_damage
+                if (grows or link.advanced_at > advanced_at) and steps < _MOST_STEPS:
+                    steps += 1
+                    limit.reschedule(now + patience_s)
+
     async def _listen(self, stream: transport.Stream) -> None:
+        await asyncio.sleep(0)  # Lets the time-out fire, however fast the meter sends.
         deadline = self._link.deadline
         with suppress(TimeoutError):
             async with asyncio.timeout_at(deadline if deadline < math.inf else None):
                 self._link.feed(await stream.receive(), clock.monotonic())
-        await asyncio.sleep(0)  # Lets the time-out fire, however fast the meter sends.

@@ -3,16 +3,20 @@
 import asyncio
 from abc import abstractmethod
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 
 from nodes import clock, transport
-from nodes.hes.errors import Busy, Failure, Garbled, Lost, Unanswered
+from nodes.hes.errors import Busy, Failure, Garbled, Lost, Setback, Unanswered
 from nodes.readers.c12.session import Session
 from protocols.c12 import psem
 from protocols.c12.access import Code, Refusal, table_name
 from protocols.c12.psem_fields import Record
 from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
 
+PROGRESS_BYTES = 1024
+"""Each time so much more of a long answer has come, the wait for it starts afresh."""
+
+_LONGEST_GOODBYE_S = 5.0
 _BUSY_PAUSES_S = (0.05, 0.2, 0.5, 1.0, *[2.0] * 16)
 """Before each repeat of a request that met bsy or dnr, as far as they fit in the time-out."""
 
@@ -37,6 +41,24 @@ class PsemSession(Session):
             f"the write of {table_name(table)}",
         )
 
+    async def close(self) -> None:
+        if self._has_session:
+            with suppress(TimeoutError, Refusal, Setback, Failure):
+                async with asyncio.timeout(min(_LONGEST_GOODBYE_S, max(1.0, 4 * self.fastest_s))):
+                    await self._ask(psem.Terminate())
+        self._hang_up(in_order=True)
+
+    def abort(self) -> None:
+        self._hang_up(in_order=False)
+
+    @property
+    @abstractmethod
+    def _has_session(self) -> bool:
+        """Whether the meter keeps anything that terminate would end."""
+
+    @abstractmethod
+    def _hang_up(self, *, in_order: bool) -> None: ...
+
     @abstractmethod
     async def _exchange(self, request: psem.Request) -> bytes:
         """The response, or a `TimeoutError`, `TransportError` or protocol error."""
@@ -44,6 +66,10 @@ class PsemSession(Session):
     @property
     def _password(self) -> bytes | None:
         return None if self.target.c12_security == "none" else self.target.secrets.c12_password
+
+    @property
+    def _user(self) -> tuple[int, bytes]:
+        return self.options.user_id, self.options.user.encode()
 
     async def _ask(self, request: psem.Request, what: str = "") -> Record:
         what = what or request.name
@@ -98,5 +124,5 @@ class PsemSession(Session):
         return Unanswered(f"no answer to {what}{ending}")
 
 
-def wrong_password(refusal: Refusal) -> Failure:
-    return Failure(f"the meter refused the password: {refusal}")
+def wrong_password(code: Code) -> Failure:
+    return Failure(f"the meter refused the password: {code}")

@@ -93,13 +93,14 @@ class Link:
         return self._awaited is not None or bool(self._unsent)
 
     @property
-    def is_receiving(self) -> bool:
-        return self._deframer.within_packet
+    def arrived(self) -> int:
+        """How many bytes have come of a packet that is not yet whole."""
+        return self._deframer.held
 
     @property
     def deadline(self) -> float:
         """Infinite while no timer runs. A packet that is arriving is not talked over."""
-        if not self.is_receiving:
+        if not self.arrived:
             return self._repeat_at
         is_long = self._deframer.announced_size > ONE_SEGMENT
         return self._fed_at + (
@@ -132,7 +133,7 @@ class Link:
                 self._refuse(arrival.cause)
             elif (message := self._take_packet(arrival, now)) is not None:
                 return message
-        if self.is_receiving and now >= self.deadline:
+        if self.arrived and now >= self.deadline:
             self._refuse(self._deframer.give_up().cause)
         return None
 
@@ -142,7 +143,7 @@ class Link:
         if self._awaited is None and self._unsent:
             self._awaited = self._unsent.popleft().toggled(self._toggle)
             self._toggle, self._copies = not self._toggle, 0
-        elif self._awaited is None or self.is_receiving or now < self._repeat_at:
+        elif self._awaited is None or self.arrived or now < self._repeat_at:
             return octets
         elif self._copies > RETRIES:
             self._stop_sending()

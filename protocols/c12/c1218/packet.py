@@ -112,9 +112,9 @@ class Deframer:
         self._overdue = 0
 
     @property
-    def within_packet(self) -> bool:
-        """Once `next` has given all that is whole."""
-        return bool(self._buffer)
+    def held(self) -> int:
+        """Once `next` has given all that is whole, the bytes of a packet that has begun."""
+        return len(self._buffer)
 
     @property
     def announced_size(self) -> int:

@@ -113,7 +113,7 @@ class Server:
         link = self.link
         if link.is_sending or link.advanced_at <= self._timed_out_at:
             return math.inf
-        arriving_s = link.terms.duration_s(link.terms.packet_size) if link.is_receiving else 0.0
+        arriving_s = link.terms.duration_s(link.terms.packet_size) if link.arrived else 0.0
         return max(link.advanced_at + self._idle_s, self.waits_until) + arriving_s
 
     def _time_out(self) -> None:
