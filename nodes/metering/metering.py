@@ -107,6 +107,11 @@ class Metering:
             self._registers.reset(channel, now.host_s)
             self.report(Event.REGISTER_RESET, Status.REGISTER_RESET)
 
+    def set_energy(self, reading: Energy) -> None:
+        """Count on from what another meter showed."""
+        with self.changing() as now:
+            self._registers.set(reading, now.host_s)
+
     def reset_demand(self) -> None:
         with self.changing() as now:
             self._demand.peaks = [self._peak(0, now)]

@@ -35,6 +35,9 @@ class Registers:
         self.zero = self.zero._replace(**{channel: getattr(self.lifetime(host_s), channel)})
         self._last = None
 
+    def set(self, reading: Energy, host_s: float) -> None:
+        self.zero, self._last = self.lifetime(host_s).minus(reading), None
+
     def go_on(self, lifetime: Energy, host_s: float, connected: bool) -> None:
         """Count on from this total at this instant."""
         self.connected, self._last = connected, None

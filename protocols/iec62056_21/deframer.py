@@ -5,6 +5,7 @@ import re
 from protocols.iec62056_21.characters import ACK, EOT, NAK, SOH, STX, bcc, seven_bits, with_parity
 from protocols.iec62056_21.messages import (
     MAX_ADDRESS,
+    MAX_IDENTIFICATION,
     Ack,
     Block,
     Command,
@@ -21,20 +22,20 @@ from protocols.iec62056_21.messages import (
 MAX_LINE = 4096
 MAX_FRAME = 8 * 2**20
 
-_SIGN_ON = rb"/\?([ \"-.0-~]{0,%d})!\r?\n" % MAX_ADDRESS
-_LONGEST_SIGN_ON = MAX_ADDRESS + 5
-_REQUEST = re.compile(_SIGN_ON)
+SIGN_ON = re.compile(rb"/\?([ \"-.0-~]{0,%d})!\r?\n" % MAX_ADDRESS)
+LONGEST_SIGN_ON = MAX_ADDRESS + 5
+
 # Within a line, a slash counts only before a maker's letters: it also occurs in m3/h.
 _IDENTIFICATIONS = (
-    re.compile(rb"/([A-Za-z]{3}[ -~]{1,125})\r?\n"),
-    re.compile(rb"(?<![ -~])/(?!\?)([ -~]{1,128})\r?\n"),
+    re.compile(rb"/([A-Za-z]{3}[ -~]{1,%d})\r?\n" % (MAX_IDENTIFICATION - 3)),
+    re.compile(rb"(?<![ -~])/(?!\?)([ -~]{1,%d})\r?\n" % MAX_IDENTIFICATION),
 )
 _OPTION_SELECT = re.compile(rb"\x06([0-9])([ -~])([0-9A-Z])\r?\n")
 _OPTION_SELECT_BEGUN = re.compile(rb"\x06([0-9]([ -~]([0-9A-Z]\r?)?)?)?")
 _LINE = re.compile(rb"([ -~]*)\r?\n")
 _LINE_END = re.compile(rb"[\n\x01\x02\x06\x15]")
 _NEWLINE = re.compile(rb"\n")
-_FRAME_END = re.compile(rb"[\x01\x03\x04]|" + _SIGN_ON)
+_FRAME_END = re.compile(rb"[\x01\x03\x04]|" + SIGN_ON.pattern)
 
 
 class Deframer:
@@ -109,7 +110,7 @@ class Deframer:
         if end[0] != b"\n":
             return Noise(end.start()), end.start()
         line = bytes(self._text[: end.end()])
-        match = _REQUEST.search(line)
+        match = SIGN_ON.search(line)
         if match is None and (self.hunting or line.startswith(b"/")):
             match = next(filter(None, (each.search(line) for each in _IDENTIFICATIONS)), None)
         if match is None:
@@ -117,19 +118,19 @@ class Deframer:
             return Line(plain[1].decode()) if plain else Noise(len(line)), len(line)
         if match.start():
             return Noise(match.start()), match.start()
-        if match.re is _REQUEST:
+        if match.re is SIGN_ON:
             return Request(match[1].decode()), len(line)
         self.hunting = False
         return Identification(match[1].decode()), len(line)
 
     def _frame(self) -> tuple[Message, int] | None:
         text = self._text
-        end = _FRAME_END.search(text, max(1, self._searched - _LONGEST_SIGN_ON), self._max_frame)
+        end = _FRAME_END.search(text, max(1, self._searched - LONGEST_SIGN_ON), self._max_frame)
         if end is None:
             self._searched = len(text)
             if len(text) < self._max_frame:
                 return None
-            size = max(1, self._max_frame - _LONGEST_SIGN_ON)
+            size = max(1, self._max_frame - LONGEST_SIGN_ON)
             return Noise(size, too_long=True), size
         if end[0] == SOH or len(end[0]) > 1:  # The sender has given this frame up.
             return Noise(end.start()), end.start()

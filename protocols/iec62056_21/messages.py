@@ -17,8 +17,8 @@ from protocols.iec62056_21.characters import (
     bcc,
 )
 
-MAX_ADDRESS = 32
-"""Characters of a device address."""
+MAX_ADDRESS, MAX_IDENTIFICATION = 32, 128
+"""In characters. The standard's identification has 20, and many a real one has more."""
 
 NORMAL, HDLC = "0", "2"
 """An option select's protocol control character."""
@@ -50,6 +50,11 @@ class Identification:
     text: str
 
     @property
+    def maker(self) -> str:
+        """Empty if the text does not begin with three letters."""
+        return self.text[:3].upper() if self.text[:3].isalpha() else ""
+
+    @property
     def baud_character(self) -> str:
         return self.text[3:4]
 
@@ -67,6 +72,11 @@ class Identification:
     @property
     def offers_mode_e(self) -> bool:
         return self.mode == "C" and "\\2" in self.text[4:]
+
+    def select(self, mode: str) -> "OptionSelect":
+        """At the speed that is offered."""
+        character = self.baud_character if self.baud_character in MODE_C_BAUDS else "0"
+        return OptionSelect(HDLC if mode == BINARY else NORMAL, character, mode)
 
     def encode(self) -> bytes:
         return f"/{self.text}{CRLF}".encode()

@@ -5,6 +5,7 @@ import struct
 from nodes.meter import defaults
 from nodes.meter.objects.clock import clock_status
 from nodes.meter.objects.registers import whole_units
+from nodes.metering.history import Interval
 from nodes.metering.metering import Metering
 from nodes.metering.zone import moment
 from protocols.dlms.axdr import Tag
@@ -25,8 +26,18 @@ def row(metering: Metering) -> bytes:
     """What reading each column's object gives, without the cost: a meter starts with hundreds."""
     now = metering.now()
     offset_min, status = metering.zone.offset_min(now.clock_s), metering.status(now)
-    local = moment(now.clock_s, offset_min)
-    imported, exported, reactive = map(whole_units, metering.energy())
+    return _row(now.clock_s, offset_min, status, *map(whole_units, metering.energy()))
+
+
+def row_of(interval: Interval) -> bytes:
+    registers = interval.imported_wh, interval.exported_wh, interval.reactive_varh
+    return _row(interval.clock_s, interval.utc_offset_min, interval.status, *registers)
+
+
+def _row(
+    clock_s: float, offset_min: int, status: int, imported: int, exported: int, reactive: int
+) -> bytes:
+    local = moment(clock_s, offset_min)
     return _ROW.pack(
         _HEAD,
         *(local.year, local.month, local.day, local.isoweekday()),

@@ -1,6 +1,6 @@
 """The Profile generic object."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from nodes.meter.defaults import CLOCK
@@ -114,6 +114,10 @@ class Profile(CosemObject):
 
     def capture(self, _: int = 0) -> None:
         self._recorder.capture()
+
+    def replace_rows(self, rows: Iterable[bytes]) -> None:
+        """With these, in A-XDR. Capturing goes on from now."""
+        self._recorder.replace(rows)
 
     def select(self, index: int, selection: Selection) -> Data:
         selector, parameter = selection
