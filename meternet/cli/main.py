@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meternet.cli import decode_command, read_command, serve_command
+from meternet.cli import bridge_command, decode_command, read_command, serve_command
 from meternet.errors import BadInput, MachineLacks, MeternetError
 
 app = typer.Typer(
@@ -130,6 +130,7 @@ def check(
 
 app.command()(decode_command.decode)
 app.command()(read_command.read)
+app.command()(bridge_command.bridge)
 app.add_typer(serve_command.app, name="serve")
 
 

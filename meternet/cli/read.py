@@ -1,40 +1,67 @@
-"""`meternet read`: the choice of protocol, and the printing of what it found."""
+"""`meternet read`: the printing of what it found, once or again and again."""
 
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from meternet.cli import read_dlms, read_json, read_text
-from meternet.cli.read_dlms import Findings
-from meternet.dlms import Meter, MeterError
-from meternet.dlms.url import SCHEMES
-from meternet.errors import BadInput, MeternetError
+from meternet.cli.findings import Findings, Result
+from meternet.dlms import BadAnswer, Meter, MeterError, Refused, Unreachable
+from meternet.errors import MeternetError
 from nodes.messages import ReadProfile
-
-_LATER = {"iec": "IEC 62056-21", "c1218": "ANSI C12.18", "c1222": "ANSI C12.22"}
 
 
 def read_meter(
     url: str, what: Sequence[str], rows: ReadProfile, as_json: bool, connect: Callable[[], Meter]
 ) -> int:
-    scheme = url.partition("://")[0].lower()
-    if scheme in _LATER:
-        offered = ", ".join(f"{each}://" for each in SCHEMES)
-        raise BadInput(f"{_LATER[scheme]} is not supported in this version; use {offered}")
-    findings = read_dlms.read(what, rows, connect)
+    """Of a DLMS meter, which `connect` reaches."""
+    return read_once(partial(read_dlms.read, what, rows, connect), as_json)
+
+
+def read_once(visit: Callable[[], Findings], as_json: bool) -> int:
+    findings = visit()
     _print(read_json.document(findings.results) if as_json else read_text.page(findings.results))
-    return _report(findings)
+    _complain(*findings.errors, *findings.notes)
+    return 1 if findings.errors else 0
 
 
-def _report(findings: Findings) -> int:
-    errors = [str(each) for each in findings.results.values() if isinstance(each, MeterError)]
-    for line in dict.fromkeys([*errors, *findings.notes]):
+def poll(visit: Callable[[], Findings], as_json: bool, interval_s: float) -> int:
+    """Until Ctrl-C, or until nobody reads the output. A meter that is away is tried again."""
+    began = time.monotonic()
+    while True:
+        try:
+            findings = visit()
+        except MeterError as error:
+            _complain(str(error))
+            if _is_lasting(error):
+                return 1
+        else:
+            results = findings.results
+            if not _print(read_json.line(results) if as_json else read_text.page(results) + "\n"):
+                return 0
+            _complain(*findings.errors, *findings.notes)
+            if any(map(_is_lasting, results.values())):
+                return 1
+        time.sleep(interval_s - (time.monotonic() - began) % interval_s)
+
+
+def _is_lasting(result: Result) -> bool:
+    """Such as a wrong password, for which a meter may lock its port if it is tried again."""
+    if isinstance(result, Refused):
+        return "temporary-failure" not in result.reasons
+    return isinstance(result, MeterError) and not isinstance(result, Unreachable | BadAnswer)
+
+
+def _complain(*lines: str) -> None:
+    for line in dict.fromkeys(lines):
         _print(f"meternet: {read_text.one_line(line)}\n", to_stderr=True)
-    return 1 if errors else 0
 
 
-def _print(text: str, to_stderr: bool = False) -> None:
+def _print(text: str, to_stderr: bool = False) -> bool:
+    """Whether anyone still reads it."""
     stream = sys.stderr if to_stderr else sys.stdout
     if reconfigure := getattr(stream, "reconfigure", None):
         reconfigure(errors="backslashreplace")
@@ -47,3 +74,5 @@ def _print(text: str, to_stderr: bool = False) -> None:
         # A reader that has had enough (`| head`) is no failure, but a full disk is.
         if not isinstance(error, BrokenPipeError) and not to_stderr:
             raise MeternetError(f"cannot write the output: {error.strerror}") from None
+        return False
+    return True

@@ -9,6 +9,7 @@ from nodes.messages import ReadProfile
 
 _ENTRIES = re.compile(r"([0-9]{1,10})(-([0-9]{1,10})?)?")
 _HEX = "hex:"
+_SHORTEST_INTERVAL_S = 0.1
 
 
 def parse_rows(
@@ -31,6 +32,14 @@ def parse_duration(option: str, text: str, dimension: Dimension = DURATION) -> f
         raise BadInput(f"{option}: {error}") from None
 
 
+def parse_interval(text: str) -> float:
+    """A bare number is seconds."""
+    seconds = parse_duration("--interval", f"{text}s" if text[-1:].isdigit() else text)
+    if seconds < _SHORTEST_INTERVAL_S:
+        raise BadInput(f"--interval: expected at least {_SHORTEST_INTERVAL_S}s")
+    return seconds
+
+
 def parse_password(text: str | None) -> bytes | None:
     if text is None:
         return None
@@ -45,13 +54,16 @@ def parse_password(text: str | None) -> bytes | None:
 def _moment(option: str, text: str, time_of_day: time) -> datetime:
     """A date alone stands for the whole of that day."""
     try:
+        if re.fullmatch(r"[0-9]{10}", text):  # As IEC 62056-21 writes it.
+            return datetime.strptime(text, "%y%m%d%H%M")
         try:
             return datetime.combine(date.fromisoformat(text), time_of_day)
         except ValueError:
             return datetime.fromisoformat(text)
     except ValueError:
         raise BadInput(
-            f"{option}: expected an ISO 8601 time such as 2030-01-31T12:00Z, not {text!r}"
+            f"{option}: expected an ISO 8601 time such as 2030-01-31T12:00Z, "
+            f"or YYMMDDhhmm, not {text!r}"
         ) from None
 
 

@@ -1,9 +1,12 @@
 """The arguments of `meternet read`."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
+
+from meternet.errors import BadInput
 
 
 def read(
@@ -11,8 +14,8 @@ def read(
         str,
         Argument(
             metavar="URL",
-            help="dlms://HOST[:PORT], dlms+udp://HOST[:PORT], dlms+hdlc://HOST[:PORT], "
-            "or dlms+hdlc:///dev/ttyUSB0 for a serial port.",
+            help="SCHEME://HOST[:PORT], with dlms, dlms+udp, dlms+hdlc, dlms+iec, iec, c1218, "
+            "c1222 or c1222+udp; or a serial port, as in iec:///dev/ttyUSB0.",
         ),
     ],
     what: Annotated[
@@ -20,13 +23,14 @@ def read(
         Argument(
             metavar="[WHAT]...",
             help="A name such as energy, or an OBIS code, as [CLASS/]NAME[/ATTRIBUTE]; objects; "
-            "load_profile; or event_log. Default: an overview.",
+            "load_profile; event_log; an address of IEC 62056-21 such as 1.8.0; or a C12 table "
+            "such as ST12. Default: an overview.",
         ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     start: Annotated[
         str | None,
-        Option(metavar="TIME", help="A profile's rows from this ISO 8601 time on."),
+        Option(metavar="TIME", help="A profile's rows from this time on: ISO 8601, or YYMMDDhhmm."),
     ] = None,
     end: Annotated[
         str | None,
@@ -52,18 +56,19 @@ def read(
     security: Annotated[
         str | None,
         Option(
-            metavar="none|lls|hls-gmac",
-            help="Default: what the secrets given imply. With none given, a meternet meter is "
-            "read with the test credentials, and any other as the public client.",
+            metavar="LEVEL",
+            help="DLMS: none, lls or hls-gmac. C12: none, clear, authenticated or encrypted. "
+            "Default: what the secrets given imply. With none given, a DLMS meter of meternet's "
+            "is read with the test credentials, and any other as the public client.",
         ),
     ] = None,
     password: Annotated[
         str | None,
-        Option(metavar="TEXT", envvar="METERNET_PASSWORD", help="For lls. Text, or hex:3132..."),
+        Option(metavar="TEXT", envvar="METERNET_PASSWORD", help="Text, or hex:3132..."),
     ] = None,
     encryption_key: Annotated[
         str | None,
-        Option(metavar="HEX", envvar="METERNET_ENCRYPTION_KEY", help="For hls-gmac."),
+        Option(metavar="HEX", envvar="METERNET_ENCRYPTION_KEY", help="For hls-gmac, or C12.22."),
     ] = None,
     authentication_key: Annotated[
         str | None,
@@ -94,31 +99,81 @@ def read(
     timeout: Annotated[
         str, Option(metavar="DURATION", help="How long to wait for each answer.")
     ] = "10s",
+    interval: Annotated[
+        str | None,
+        Option(metavar="SECONDS", help="Read again this often, until Ctrl-C; or such as 15min."),
+    ] = None,
+    device_address: Annotated[
+        str, Option(metavar="TEXT", help="Which IEC 62056-21 meter on the line. Default: any.")
+    ] = "",
+    dialect: Annotated[
+        str | None, Option(metavar="standard|metersim", help="Default: as the meter signs on.")
+    ] = None,
+    user: Annotated[str, Option(metavar="NAME", help="For a C12 logon.")] = "meternet",
+    user_id: Annotated[int, Option(metavar="N", min=0, max=0xFFFF, help="That user's.")] = 2,
+    key_id: Annotated[int, Option(metavar="N", min=0, max=0xFF, help="Of C12.22's key.")] = 2,
+    called_ap_title: Annotated[
+        str | None, Option(metavar="OID", help="The C12.22 meter's, such as .123.8437.")
+    ] = None,
+    calling_ap_title: Annotated[str | None, Option(metavar="OID", help="Our own.")] = None,
+    tables: Annotated[
+        Path | None, Option(metavar="FILE", help="Declarations of a manufacturer's C12.19 tables.")
+    ] = None,
+    *,
+    context: Context,
 ) -> None:
-    """Read values, the object list or a profile from a meter."""
-    from meternet.cli.read import read_meter
-    from meternet.cli.read_arguments import parse_duration, parse_password, parse_rows
-    from meternet.dlms import connect
-
-    rows = parse_rows(start, end, last, entries, columns)
-    reach = partial(
-        connect,
-        url,
-        client=client,
-        security=security,
-        password=parse_password(password),
-        encryption_key=encryption_key,
-        authentication_key=authentication_key,
-        read_only=True,
-        system_title=system_title,
-        invocation_counter=invocation_counter,
-        counter_object=counter_object,
-        ciphering=ciphering,
-        logical_device=logical_device,
-        physical_address=physical_address or None,
-        baud=baud,
-        short_names=short_names,
-        opposite_deviation=opposite_deviation,
-        timeout_s=parse_duration("--timeout", timeout),
+    """Read values, tables, the object list or a profile from a meter."""
+    from meternet.cli import read_access, read_dlms, read_others
+    from meternet.cli.read import poll, read_once
+    from meternet.cli.read_arguments import (
+        parse_duration,
+        parse_interval,
+        parse_password,
+        parse_rows,
     )
-    raise Exit(read_meter(url, what or [], rows, as_json, reach))
+    from meternet.dlms import connect
+    from nodes.readers.base import Options
+
+    rows, secret = parse_rows(start, end, last, entries, columns), parse_password(password)
+    timeout_s, given = parse_duration("--timeout", timeout), _given(context)
+    try:
+        scheme = read_access.scheme_of(url)
+        read_access.check_flags(scheme, given)
+        if scheme in read_access.SCHEMES:
+            line = baud if "baud" in given else None, device_address, dialect
+            options = Options(*line, user, user_id, key_id, called_ap_title, calling_ap_title)
+            access = read_access.Access(options, security, secret, encryption_key, tables)
+            visit = partial(read_others.read, what or [], rows, access.reader(url, timeout_s))
+        else:
+            reach = partial(
+                connect,
+                url,
+                client=client,
+                security=security,
+                password=secret,
+                encryption_key=encryption_key,
+                authentication_key=authentication_key,
+                read_only=True,
+                system_title=system_title,
+                invocation_counter=invocation_counter,
+                counter_object=counter_object,
+                ciphering=ciphering,
+                logical_device=logical_device,
+                physical_address=physical_address or None,
+                baud=baud,
+                short_names=short_names,
+                opposite_deviation=opposite_deviation,
+                timeout_s=timeout_s,
+            )
+            visit = partial(read_dlms.read, what or [], rows, reach)
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+    if interval is None:
+        raise Exit(read_once(visit, as_json))
+    raise Exit(poll(visit, as_json, parse_interval(interval)))
+
+
+def _given(context: Context) -> set[str]:
+    """The parameters that were typed."""
+    sources = ((name, context.get_parameter_source(name)) for name in context.params)
+    return {name for name, source in sources if source and source.name == "COMMANDLINE"}

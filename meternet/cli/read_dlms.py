@@ -1,12 +1,12 @@
 """What `meternet read` asks of a DLMS meter."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from datetime import timedelta
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from typing import Any
 
-from meternet.dlms import BadAnswer, ListedObject, Meter, MeterError, Profile, Refused, Unreachable
+from meternet.cli.findings import ALIASES, NEEDS_A_PROFILE, Findings, Result, Value
+from meternet.dlms import BadAnswer, Meter, MeterError, Refused, Unreachable
 from meternet.dlms.references import Reference
 from meternet.errors import BadInput
 from nodes.hes import items, values
@@ -15,7 +15,6 @@ from nodes.meter.defaults import PUBLIC_CLIENT
 from protocols.dlms.classes import PROFILE_GENERIC
 
 OBJECTS = "objects"
-ALIASES = {"profile": "load_profile", "events": "event_log"}
 OVERVIEW = (
     *("logical_device_name", "serial_number", "firmware_version", "clock", "relay"),
     *("energy", "energy_export", "reactive_energy", "power", "power_export", "reactive_power"),
@@ -23,31 +22,12 @@ OVERVIEW = (
 )
 
 
-class Value(NamedTuple):
-    value: Any
-    text: str
-
-
-Result = Value | Profile | list[ListedObject] | MeterError
-
-
-@dataclass
-class Findings:
-    """`results` are by what was asked for, and in that order."""
-
-    results: dict[str, Result] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-
 def read(what: Sequence[str], rows: ReadProfile, connect: Callable[[], Meter]) -> Findings:
     try:
         references = {text: _parse(text) for text in what if text != OBJECTS}
         items.check(rows)
         if rows != ReadProfile() and not any(map(_may_be_profile, references.values())):
-            raise ValueError(
-                "--start, --end, --last, --entries and --columns need a profile, "
-                "such as load_profile or event_log"
-            )
+            raise ValueError(NEEDS_A_PROFILE)
         meter = connect()
     except ValueError as error:
         raise BadInput(str(error)) from None

@@ -7,16 +7,23 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any
 
-from meternet.cli.read_dlms import Result, Value
+from meternet.cli.findings import Result, Value
 from meternet.cli.read_text import class_name, name_of
-from meternet.dlms import Column, ListedObject, MeterError, Profile, Quantity, Refused
+from meternet.dlms import Column, ListedObject, MeterError, Quantity, Refused
 from nodes.hes import values
+from nodes.hes.rows import Heading, Rows
+from nodes.readers.base import Fields
 from protocols.dlms.obis import Obis
 
 
 def document(results: Mapping[str, Result]) -> str:
     members = [f"  {json.dumps(what)}: {_result(result)}" for what, result in results.items()]
     return "{\n" + ",\n".join(members) + "\n}\n"
+
+
+def line(results: Mapping[str, Result]) -> str:
+    """The same on one line. No text in JSON holds a line break."""
+    return "".join(part.strip() for part in document(results).split("\n")) + "\n"
 
 
 def _result(result: Result) -> str:
@@ -27,7 +34,9 @@ def _result(result: Result) -> str:
             return dump({"value": octets, "hex": octets.hex()})
         case Value(value):
             return dump({"value": value})
-        case Profile(columns, rows):
+        case Fields(nested, _, problem):
+            return dump({"fields": nested} | ({"error": problem} if problem else {}))
+        case Rows(columns, rows):
             names = [column.name for column in columns]
             records = [dict(zip(names, row, strict=True)) for row in rows]
             return (
@@ -39,8 +48,9 @@ def _result(result: Result) -> str:
     return _lines(list(map(_object, result)))
 
 
-def _column(column: Column) -> dict[str, Any]:
-    return {"name": column.name, "unit": column.unit, **column.capture_object._asdict()}
+def _column(column: Heading) -> dict[str, Any]:
+    source = column.capture_object._asdict() if isinstance(column, Column) else {}
+    return {"name": column.name, "unit": column.unit, **source}
 
 
 def _object(listed: ListedObject) -> dict[str, Any]:

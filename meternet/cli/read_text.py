@@ -5,10 +5,12 @@ import io
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
-from meternet.cli.read_dlms import Result, Value
-from meternet.dlms import ListedObject, MeterError, Profile
+from meternet.cli.findings import Result, Value
+from meternet.dlms import ListedObject, MeterError
 from meternet.results.tables import cell
 from nodes.hes import items
+from nodes.hes.rows import Rows
+from nodes.readers.base import Fields
 from protocols.dlms import classes
 
 
@@ -18,7 +20,9 @@ def page(results: Mapping[str, Result]) -> str:
     parts = []
     for _, run in groupby(shown, key=lambda pair: isinstance(pair[1], Value) or pair[0]):
         match list(run):
-            case [(_, Profile() as profile)]:
+            case [(what, Fields(_, lines))]:
+                parts.append(f"{one_line(what)}\n" + _aligned([("", *each) for each in lines]))
+            case [(_, Rows() as profile)]:
                 parts.append(_csv(profile))
             case [(_, list() as objects)]:
                 parts.append(_aligned(list(_object_rows(objects))))
@@ -50,7 +54,7 @@ _NAMES = {
 }
 
 
-def _csv(profile: Profile) -> str:
+def _csv(profile: Rows) -> str:
     table, text = profile.table(), io.StringIO()
     rows = ([cell(one_line(each)) for each in row] for row in (table.headings, *table.rows))
     csv.writer(text, lineterminator="\n").writerows(rows)

@@ -1,14 +1,17 @@
-"""`meternet serve meter`."""
+"""`meternet serve meter` and `meternet bridge`: one node, with no network around it."""
 
 import asyncio
 import logging
 import signal
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from meternet.cli.console import console, printable
 from meternet.errors import INTERRUPTED, BadInput, MachineLacks
-from nodes.messages import MeterConfig, Secrets
+from nodes.bridge import Bridge
+from nodes.messages import BridgeConfig, MeterConfig, MeterProtocol, Secrets, Transport
 from nodes.meter.program import Meter
 from nodes.meter.push import host_and_port
 from nodes.metering import errors
@@ -17,7 +20,13 @@ from nodes.transport import TransportError
 
 MAX_METER_ID = 64
 
-_SCHEMES = {"tcp": "dlms", "udp": "dlms+udp", "hdlc": "dlms+hdlc", "serial": "dlms+hdlc"}
+IEC_SERIAL_NUMBER = "12345678"
+"""MeterSim's, which its users' scripts expect."""
+
+_MAX_DEVICE_ADDRESS = 32
+_SCHEMES = {"dlms": "dlms", "iec62056-21": "iec", "c12.18": "c1218", "c12.22": "c1222"}
+
+Served = TypeVar("Served", Meter, Bridge)
 
 
 def placed(
@@ -34,6 +43,8 @@ def placed(
     ):
         raise BadInput(f"--meter-id takes up to {MAX_METER_ID} printable ASCII characters")
     config = replace(config, serial_number=meter_id, state=Path(state) if state else None)
+    if config.protocol == "iec62056-21":
+        config = _identified(config, meter_id)
     if config.transport == "serial":
         if host:
             raise BadInput("--host means nothing to a serial port; leave it out")
@@ -52,11 +63,27 @@ def placed(
     return replace(config, port=int(port))
 
 
+def _identified(config: MeterConfig, meter_id: str | None) -> MeterConfig:
+    if not (meter_id and meter_id.isdecimal()):
+        return replace(config, serial_number=IEC_SERIAL_NUMBER, identification=meter_id)
+    if len(meter_id) > _MAX_DEVICE_ADDRESS:
+        raise BadInput(f"--meter-id: a device address has at most {_MAX_DEVICE_ADDRESS} digits")
+    return config
+
+
 def serve_meter(config: MeterConfig) -> int:
+    return _serve(lambda: Meter(config), _about_meter)
+
+
+def serve_bridge(config: BridgeConfig) -> int:
+    return _serve(lambda: Bridge(config), _about_bridge)
+
+
+def _serve(make: Callable[[], Served], about: Callable[[Served], list[str]]) -> int:
     handler = logging.StreamHandler()
     handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s"))
     try:
-        asyncio.run(_until_signalled(config, handler))
+        asyncio.run(_until_signalled(make, about, handler))
     except errors.BadInput as error:
         raise BadInput(str(error)) from None
     except (Stopped, TransportError) as error:
@@ -69,33 +96,46 @@ class _Printable(logging.Formatter):
         return printable(super().format(record))
 
 
-async def _until_signalled(config: MeterConfig, log: logging.Handler) -> None:
+async def _until_signalled(
+    make: Callable[[], Served], about: Callable[[Served], list[str]], log: logging.Handler
+) -> None:
     signalled = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, signalled.set)
     logging.basicConfig(level=logging.WARNING, handlers=[log])
-    meter = Meter(config)
+    node = make()
     try:
-        await meter.start()
-        _announce(meter, config)
+        await node.start()
+        console().print(printable("\n".join(about(node))))
         logging.getLogger().setLevel(logging.INFO)
-        running = asyncio.create_task(meter.run())
+        running = asyncio.create_task(node.run())
         running.add_done_callback(lambda _: signalled.set())
         await signalled.wait()
     finally:
-        await meter.stop()
+        await node.stop()
     await running
 
 
-def _announce(meter: Meter, config: MeterConfig) -> None:
+def _listening(protocol: MeterProtocol, transport: Transport, where: str) -> str:
+    is_hdlc = protocol == "dlms" and transport in ("hdlc", "serial")
+    layer = "+hdlc" if is_hdlc else "+udp" if transport == "udp" else ""
+    return f"Listening on {_SCHEMES[protocol]}{layer}://{where}"
+
+
+def _about_bridge(bridge: Bridge) -> list[str]:
+    where = host_and_port(bridge.identity.address, bridge.port)
+    return [_listening(bridge.config.protocol, "serial", where)]
+
+
+def _about_meter(meter: Meter) -> list[str]:
+    config, secrets = meter.config, meter.config.secrets
     where = meter.serial_port or host_and_port(config.identity.address, meter.port)
-    lines = [f"Listening on {_SCHEMES[config.transport]}://{where}"]
-    if config.secrets != Secrets():
-        secrets = config.secrets
+    lines = [_listening(config.protocol, config.transport, where)]
+    if secrets.keys != Secrets().keys:
         lines += [
             f"Factory encryption key: {secrets.encryption_key.hex().upper()}",
             f"Factory authentication key: {secrets.authentication_key.hex().upper()}",
             f"Master key: {secrets.master_key.hex().upper()}",
             f"Factory password: {secrets.password.decode()}",
         ]
-    console().print(printable("\n".join(lines)))
+    return lines

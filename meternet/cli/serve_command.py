@@ -16,7 +16,9 @@ app = Typer(
 
 @app.command()
 def meter(
-    protocol: Annotated[str | None, Option(metavar="dlms", help="The only one.")] = None,
+    protocol: Annotated[
+        str | None, Option(metavar="dlms|iec62056-21|c12.18|c12.22", help="Default: dlms.")
+    ] = None,
     transport: Annotated[
         str | None,
         Option(metavar="tcp|udp|hdlc|serial", help="hdlc is HDLC over TCP. Default: tcp."),
@@ -28,8 +30,8 @@ def meter(
         str | None,
         Option(
             metavar="P",
-            help="Default: 4059; 0 takes a free one. With serial, a device such as /dev/ttyUSB0; "
-            "default: a new pseudo-terminal.",
+            help="Default: 4059, or 5000 for IEC 62056-21 and 1153 for C12; 0 takes a free one. "
+            "With serial, a device such as /dev/ttyUSB0; default: a new pseudo-terminal.",
         ),
     ] = None,
     baud: Annotated[
@@ -40,14 +42,25 @@ def meter(
         int | None,
         Option(metavar="S", min=1, max=86_400, help="The load profile's period. Default: 900."),
     ] = None,
-    meter_id: Annotated[str | None, Option(metavar="ID", help="The serial number.")] = None,
+    meter_id: Annotated[
+        str | None,
+        Option(
+            metavar="ID",
+            help="The serial number. In IEC 62056-21, one that is not all digits is the "
+            "identification line.",
+        ),
+    ] = None,
     state: Annotated[
         str | None,
         Option(metavar="DIR", help="Keep the meter's state here. Without it, no file is written."),
     ] = None,
     security: Annotated[
         str | None,
-        Option(metavar="none|lls|hls-gmac", help="What client 1 must present. Default: hls-gmac."),
+        Option(
+            metavar="LEVEL",
+            help="What DLMS client 1 must present: none, lls or hls-gmac, the default. "
+            "The least that C12 takes: none; clear, the default; authenticated or encrypted.",
+        ),
     ] = None,
     consumption: Annotated[
         str | None, Option(metavar="residential|industrial|solar", help="Default: residential.")

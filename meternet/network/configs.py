@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from meternet.network.isolation import STATE_FOLDER
 from meternet.spec import topology
@@ -17,9 +18,11 @@ from meternet.spec.profiles import one_way
 from meternet.spec.timeouts import suitable_response_timeout_s
 from nodes.backhaul import certificates
 from nodes.messages import (
+    USUAL_PORTS,
     ApConfig,
     BackhaulConfig,
     BackhaulPeer,
+    BridgeConfig,
     BroadcastDomain,
     BroadcastReception,
     BroadcastRelay,
@@ -77,6 +80,8 @@ class Configs:
                 return self._of_hes(identity)
             case topology.Ap():
                 return self._of_ap(identity, node.spec)
+            case topology.Meter(device=Path() as device, protocol=protocol):
+                return BridgeConfig(identity, str(device), USUAL_PORTS[protocol], protocol)
             case topology.Meter():
                 return self._of_meter(identity, node, node.spec)
             case topology.Host(command=command):
@@ -117,9 +122,10 @@ class Configs:
         if spec.pushes:
             push_to = plan.nodes[keeper or plan.hes.name].address, HesConfig.push_port
         devices = tuple(device_names(plan, node.name).values())
+        listens = plan.broadcasts and spec.protocol == "dlms"
         return replace(
-            meter_config(spec, identity, node.extension, push_to),
-            broadcast=BroadcastReception(devices, BROADCAST_KEYS) if plan.broadcasts else None,
+            meter_config(spec, identity, node.extension, push_to, node.tables),
+            broadcast=BroadcastReception(devices, BROADCAST_KEYS) if listens else None,
             ap_client=plan.has_two_clients(node.name),
         )
 

@@ -14,9 +14,10 @@ from meternet.network.lateness import Lateness
 from meternet.network.messages import Begin, Command, Failed, NodeReport, NodeSetup, Order, Ready
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, StandBy
 from nodes.ap.program import access_point
+from nodes.bridge import Bridge
 from nodes.hes.program import Hes
 from nodes.host import Host
-from nodes.messages import ApConfig, HesConfig, HostConfig, Job, MeterConfig
+from nodes.messages import ApConfig, BridgeConfig, HesConfig, HostConfig, Job, MeterConfig
 from nodes.meter.program import Meter
 from nodes.program import Program, Stopped, task_group
 
@@ -25,6 +26,7 @@ PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
     ApConfig: access_point,
     MeterConfig: Meter,
     HostConfig: Host,
+    BridgeConfig: Bridge,
 }
 
 log = logging.getLogger(__name__)

@@ -83,6 +83,9 @@ class RunFolder:
             if extension := plan.network.nodes[members[0]].extension:
                 copy = self._keep(f"extensions/{group}.py", extension.source)
                 scenario["topology"]["nodes"][group]["extension"] = copy
+            if declared := plan.network.nodes[members[0]].tables:
+                copy = self._keep(f"tables/{group}.txt", declared.encode())
+                scenario["topology"]["nodes"][group]["tables"] = copy
         for name, link in plan.network.links.items():
             spec = link.spec.model_dump(mode="json", by_alias=True, exclude_none=True)
             if link.trace:

@@ -43,6 +43,7 @@ def _input(folder: Path) -> dict[str, Any]:
     for key, owners in (
         ("file", pushes),
         ("extension", topology["nodes"].values()),
+        ("tables", topology["nodes"].values()),
         ("trace", topology["links"].values()),
     ):
         for owner in owners:

@@ -8,7 +8,7 @@ from meternet.errors import BadInput
 from meternet.spec import document as yaml_document
 from meternet.spec.document import Document, Place
 from meternet.spec.meter import MeterSettings
-from meternet.spec.meter_plan import meter_config, read_extension
+from meternet.spec.meter_plan import meter_config, read_extension, tables_of
 from meternet.spec.model import validate
 from meternet.spec.overrides import Override
 from nodes.messages import Identity, MeterConfig
@@ -31,6 +31,8 @@ def load_meter(
         document.put((key,), Document(value, {(): Place(label, Path())}))
     for setting in settings:
         Override.parse(setting).apply(document)
+    if isinstance(keys := document.data, dict) and keys.get("protocol") == "c12.22":
+        keys.setdefault("security", "clear")  # Alone, it is there to meet any client.
     meter = validate(MeterSettings, document)
     if meter.pushes and push_to is None:
         key = "register" if meter.registers else "push_interval"
@@ -39,7 +41,10 @@ def load_meter(
         destination = None if push_to is None else parse_destination(push_to)
     except ValueError as error:
         raise BadInput(f"--push-to {push_to}: {error}") from None
-    config = meter_config(meter, identity, read_extension(meter, document, ()), destination)
+    if destination and meter.protocol != "dlms":
+        raise BadInput(f"--push-to is for dlms, and the protocol is {meter.protocol}")
+    extension, tables = read_extension(meter, document, ()), tables_of(meter, document, ())
+    config = meter_config(meter, identity, extension, destination, tables)
     if config.push and "registers" not in meter.model_fields_set:
         return replace(config, push=replace(config.push, register=True))
     return config

@@ -1,4 +1,4 @@
-"""A meter's settings made concrete: its secrets, its extension, and where its pushes go."""
+"""A meter's settings made concrete: its secrets, its files, and where its pushes go."""
 
 import hashlib
 import math
@@ -8,7 +8,8 @@ from pathlib import Path
 from meternet.errors import BadInput
 from meternet.spec.document import MAX_FILE_BYTES, Document, KeyPath, read_bytes
 from meternet.spec.meter import Meter, MeterSettings
-from nodes.messages import Identity, MeterConfig, PushConfig, Secrets
+from nodes.messages import USUAL_PORTS, Identity, MeterConfig, PushConfig, Secrets, Target
+from protocols.c12 import tables
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,55 @@ def read_extension(settings: MeterSettings, document: Document, at: KeyPath) -> 
     return Extension(path.absolute(), source)
 
 
+def read_tables(path: Path) -> str:
+    """The declarations in a user's file. Raises `ValueError` if it cannot be read."""
+    try:
+        text = read_bytes(path, MAX_FILE_BYTES).decode("utf-8-sig")
+        tables.declare(text)
+    except UnicodeDecodeError:
+        raise BadInput(f"{path}: save it as UTF-8") from None
+    except tables.DeclarationError as error:
+        raise BadInput(f"{path}:{error.line}: {error.message}") from None
+    return text
+
+
+def tables_of(settings: MeterSettings, document: Document, at: KeyPath) -> str:
+    """`at` is where the meter's keys are in `document`."""
+    if settings.tables is None:
+        return ""
+    at = (*at, "tables")
+    try:
+        return read_tables(document.place(at).folder / settings.tables)
+    except ValueError as error:
+        raise BadInput(document.problem(at, f"tables: {error}")) from None
+
+
 def secrets_of(settings: MeterSettings, seed: int, name: str) -> Secrets:
     """Unique ones come from the seed, so that a run repeats. They are as public as the seed is."""
-    if settings.keys != "unique":
-        return Secrets()
-    octets = hashlib.sha512(f"{seed}/secrets/{name}".encode()).digest()
-    password = b"%d" % (10_000_000 + int.from_bytes(octets[48:]) % 90_000_000)
-    return Secrets(octets[:16], octets[16:32], octets[32:48], password)
+    secrets, password = Secrets(), (settings.password or "").encode()
+    if settings.keys == "unique":
+        octets = hashlib.sha512(f"{seed}/secrets/{name}".encode()).digest()
+        password = password or b"%d" % (10_000_000 + int.from_bytes(octets[48:]) % 90_000_000)
+        secrets = Secrets(octets[:16], octets[16:32], octets[32:48], c12_key=octets[:16])
+    return secrets.with_password(password) if password else secrets
+
+
+def target_of(settings: MeterSettings, identity: Identity, declared_tables: str = "") -> Target:
+    """A meter as its client knows it."""
+    return Target(
+        identity.name,
+        identity.address,
+        settings.dlms_security,
+        USUAL_PORTS[settings.protocol],
+        settings.transport,
+        secrets_of(settings, identity.seed, identity.name),
+        protocol=settings.protocol,
+        c12_security=settings.c12_security,
+        utc_offset_min=settings.clock.config.utc_offset_min,
+        daylight_saving=settings.clock.daylight_saving,
+        tables=declared_tables,
+        ap_title=settings.ap_title,
+    )
 
 
 def meter_config(
@@ -49,6 +92,7 @@ def meter_config(
     identity: Identity,
     extension: Extension | None,
     push_to: tuple[str, int] | None,
+    declared_tables: str = "",
 ) -> MeterConfig:
     timeout_s = settings.inactivity_timeout_s
     last_gasp_s = settings.last_gasp_s if isinstance(settings, Meter) else None
@@ -58,8 +102,9 @@ def meter_config(
         push = PushConfig(address, port, settings.registers, settings.push_interval_s, last_gasp_s)
     return MeterConfig(
         identity,
-        settings.security,
-        transport=settings.transport,
+        settings.dlms_security,
+        USUAL_PORTS[settings.protocol],
+        settings.transport,
         inactivity_timeout_s=None if math.isinf(timeout_s) else timeout_s,
         consumption=settings.consumption,
         capture_period_s=round(settings.capture_period_s),
@@ -68,4 +113,8 @@ def meter_config(
         secrets=secrets_of(settings, identity.seed, identity.name),
         extension=extension.path if extension else None,
         push=push,
+        protocol=settings.protocol,
+        c12_security=settings.c12_security,
+        ap_title=settings.ap_title,
+        tables=declared_tables,
     )

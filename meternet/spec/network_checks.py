@@ -1,5 +1,6 @@
 """Faults of a topology that no single key shows. Each check yields a place and a problem."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
@@ -52,6 +53,20 @@ def push_problems(topology: Topology) -> Problems:
                 yield ("nodes", name), "a meter pushes to the HES, so add a node of kind hes"
             if isinstance(spec, Ap) and spec.poll:
                 yield ("nodes", name, "poll"), "polls go to the HES, so add a node of kind hes"
+
+
+def device_problems(topology: Topology) -> Problems:
+    owners: dict[str, str] = {}
+    for name, spec in topology.nodes.items():
+        if not (isinstance(spec, Meter) and spec.device):
+            continue
+        place = "nodes", name, "device"
+        if not os.path.exists(spec.device):  # noqa: PTH110 - pathlib raises for a bad name
+            yield place, f"device: there is no {spec.device}; is the probe plugged in?"
+        elif (owner := owners.setdefault(os.path.realpath(spec.device), name)) != name:
+            yield place, f"device: {owner!r} already has {spec.device}"
+        if spec.keys == "unique":
+            yield ("nodes", name, "keys"), "keys cannot be set for a physical meter"
 
 
 def profile_problems(topology: Topology) -> Problems:

@@ -7,7 +7,7 @@ from ipaddress import IPv4Network, IPv6Network
 from itertools import islice
 
 from meternet.errors import BadInput, suggest
-from meternet.spec import cautions, network_checks
+from meternet.spec import abilities, cautions, network_checks
 from meternet.spec.ap import Ap, Poll
 from meternet.spec.capture import Capture
 from meternet.spec.custody import Custody, plan_custody
@@ -15,7 +15,7 @@ from meternet.spec.document import Document, KeyPath
 from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, Pair, join_channels, plan_link
 from meternet.spec.link_plan import PlannedLink as PlannedLink
 from meternet.spec.meter import Meter
-from meternet.spec.meter_plan import Extension, read_extension, secrets_of
+from meternet.spec.meter_plan import Extension, read_extension, tables_of, target_of
 from meternet.spec.network_checks import MAX_PAIRS as MAX_PAIRS
 from meternet.spec.network_checks import Groups as Groups
 from meternet.spec.network_checks import Problems as Problems
@@ -23,7 +23,7 @@ from meternet.spec.profiles import resolve
 from meternet.spec.routes import Routes
 from meternet.spec.topology import Link, Node, Topology
 from meternet.spec.trace import read_trace
-from nodes.messages import Target
+from nodes.messages import Identity, Target
 
 # RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
 PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
@@ -40,15 +40,13 @@ class PlannedNode:
     address: str
     spec: Node
     extension: Extension | None = None
+    tables: str = ""
 
     def target(self, seed: int) -> Target:
         """A meter as the HES knows it."""
         spec = self.spec
         assert isinstance(spec, Meter)
-        secrets = secrets_of(spec, seed, self.name)
-        return Target(
-            self.name, self.address, spec.security, transport=spec.transport, secrets=secrets
-        )
+        return target_of(spec, Identity(self.name, self.number, self.address, seed), self.tables)
 
 
 @dataclass(frozen=True)
@@ -116,15 +114,18 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
     }
     refuse(network_checks.name_problems(topology, groups))
     refuse(network_checks.push_problems(topology))
+    refuse(network_checks.device_problems(topology))
     prefix = PREFIXES[topology.ip]
     nodes: dict[str, PlannedNode] = {}
     for group, names in groups.items():
-        spec, extension = topology.nodes[group], None
+        spec, extension, tables = topology.nodes[group], None, ""
         if isinstance(spec, Meter):
-            spec = spec.model_copy(update={"keys": spec.keys or topology.keys})
+            keys = "shared" if spec.device else spec.keys or topology.keys
+            spec = spec.model_copy(update={"keys": keys})
+            tables = tables_of(spec, document, (*root, "nodes", group))
             extension = read_extension(spec, document, (*root, "nodes", group))
         for number, name in enumerate(names, len(nodes) + 1):
-            nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, extension)
+            nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, extension, tables)
 
     refuse(network_checks.profile_problems(topology))
     refuse(network_checks.link_problems(topology, lambda name: _members(name, groups, nodes)))
@@ -155,6 +156,7 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
     )
     refuse(network_checks.path_problems(plan))
     refuse(network_checks.object_problems(plan))
+    refuse(abilities.poll_problems(plan))
     return plan
 
 

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from random import Random
 
-from meternet.spec import actions
+from meternet.spec import abilities, actions
 from meternet.spec.document import KeyPath
 from meternet.spec.meter import Meter
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.scenario import Step
-from nodes.hes import items
 from nodes.messages import (
     Item,
     Operation,
@@ -40,22 +39,35 @@ def operation_of(
     network: NetworkPlan,
     targets: tuple[str, ...],
 ) -> Operation:
+    operation = _operation(step, image_file, random, network, targets)
+    if why := abilities.objection(operation, targets, network):
+        has_object = isinstance(operation, Read | Write)
+        raise Refused((step.action, "object") if has_object else (step.action,), why)
+    return operation
+
+
+def _operation(
+    step: Step,
+    image_file: bytes | None,
+    random: Random,
+    network: NetworkPlan,
+    targets: tuple[str, ...],
+) -> Operation:
     if push := step.firmware_push:
         payload = image_file or random.randbytes(push.size or 0)
         digest = hashlib.sha256(payload).digest() if push.digest else b""
         return PushFirmware(push.version, payload + digest, push.method == "broadcast")
     if read := step.read:
-        return _checked(Read(_item(read, network, targets), step.max_age_s or 0), "read", "object")
+        return Read(_item(read, network, targets), step.max_age_s or 0)
     if write := step.write:
         value: str | bytes | None = write.value
         if value is None:
             value = bytes.fromhex(write.hex) if write.hex else random.randbytes(write.size or 0)
-        return _checked(Write(_item(write, network, targets), value), "write", "object")
+        return Write(_item(write, network, targets), value)
     if profile := step.read_profile:
         entries = (profile.entries[0], profile.entries[1]) if profile.entries else None
         rows = profile.last_s, profile.start, profile.end, entries
-        wanted = ReadProfile(profile.profile, *rows, profile.columns, step.max_age_s or 0)
-        return _checked(wanted, "read_profile")
+        return ReadProfile(profile.profile, *rows, profile.columns, step.max_age_s or 0)
     if step.sync_clock:
         return SyncClock(step.sync_clock.tolerance_s)
     if step.apdu:
@@ -87,11 +99,3 @@ def _item(
         return as_declared(Item(action.item, action.class_id, action.attribute), network, targets)
     except ValueError as error:
         raise Refused(("targets",), str(error)) from None
-
-
-def _checked(operation: Read | Write | ReadProfile, *path: str) -> Operation:
-    try:
-        items.check(operation)
-    except ValueError as error:
-        raise Refused(path, str(error)) from None
-    return operation

@@ -6,6 +6,7 @@
 | `rows of METER` | profile | the newest rows that polls brought |
 """
 
+from collections.abc import Container
 from datetime import datetime, timedelta
 
 from nodes import clock
@@ -34,22 +35,24 @@ class _Rows(Record, frozen=True):
 
 
 class Cache:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    """Of the meters in `by_name`, which speak no DLMS, an answer serves only the same name."""
+
+    def __init__(self, store: Store, by_name: Container[str] = ()) -> None:
+        self._store, self._by_name = store, by_name
         self._changed: dict[str, float] = {}
 
     def answer(self, job: Job, meter: str, operation: Operation) -> Result | None:
         """`None` unless all that is asked for is held, and young enough."""
         match operation:
             case Read(item, max_age_s) if max_age_s:
-                value = self._store.get(f"values of {meter}", _key(item), _Value)
+                value = self._store.get(f"values of {meter}", self._key(meter, item), _Value)
                 oldest = max(clock.unix() - max_age_s, job.changed.get(meter, 0.0))
                 if value and value.answered >= oldest:
                     return Result(job.id, meter, value.answered, value=value.text)
             case ReadProfile(profile, last_s, columns=(), max_age_s=max_age_s) if (
                 last_s and max_age_s
             ):
-                held = self._store.get(f"rows of {meter}", items.locate_profile(profile), _Rows)
+                held = self._store.get(f"rows of {meter}", self._profile_key(meter, profile), _Rows)
                 if held and last_s <= held.span_s and clock.unix() - held.answered <= max_age_s:
                     start = selections.start_of_last(last_s, held.shown)
                     rows = tuple(row.cells for row in held.rows if start <= row.time <= held.shown)
@@ -60,12 +63,12 @@ class Cache:
     def add_value(self, meter: str, item: Item, text: str, answered: float) -> None:
         """A poll brings its values only at its end, when a command may have overtaken it."""
         if answered > self._changed.get(meter, 0.0):
-            self._store.put(f"values of {meter}", _key(item), _Value(text, answered))
+            self._store.put(f"values of {meter}", self._key(meter, item), _Value(text, answered))
 
     def add_rows(self, harvest: Harvest, history_s: float) -> None:
         kind, shown = f"rows of {harvest.meter}", harvest.shown
         for new in harvest.profiles:
-            key, span_s = items.locate_profile(new.profile), history_s
+            key, span_s = self._profile_key(harvest.meter, new.profile), history_s
             before: tuple[Row, ...] = ()
             if held := self._store.get(kind, key, _Rows):
                 # Rows of other columns are of no use, and a clock that was set back uncovers less.
@@ -81,8 +84,14 @@ class Cache:
         self._changed[meter] = clock.unix()
         self._store.drop(f"values of {meter}")
 
+    def _key(self, meter: str, item: Item) -> str:
+        return item.name if meter in self._by_name else _attribute_key(item)
 
-def _key(item: Item) -> str:
+    def _profile_key(self, meter: str, profile: str) -> str:
+        return profile if meter in self._by_name else str(items.locate_profile(profile))
+
+
+def _attribute_key(item: Item) -> str:
     """A name and its code are one attribute, though not always shown alike."""
     location = items.locate(item)
     class_id, logical_name, index = location.descriptor

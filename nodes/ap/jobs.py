@@ -23,11 +23,11 @@ from nodes.ap.cache import Cache
 from nodes.backhaul.actions import operation_of
 from nodes.backhaul.mailbox import Mailbox
 from nodes.backhaul.store import Store
-from nodes.hes import items
 from nodes.hes.fieldwork import Fieldwork
 from nodes.hes.notes import Journal, Notes
 from nodes.messages import Job, Operation, Outcome, Progress, Read, ReadProfile, Target
 from nodes.program import Stopped, task_group
+from nodes.readers.operations import check
 from protocols.backhaul import codec
 from protocols.backhaul import messages as wire
 from protocols.backhaul.codec import Record
@@ -125,7 +125,8 @@ class Jobs:
             return "" if is_held else "the AP does not hold that image"
         try:
             if isinstance(operation := operation_of(job.action), Read | ReadProfile):
-                items.check(operation)
+                for meter in job.meters:
+                    check(operation, self._meters[meter])
         except ValueError as error:
             return str(error)
         return ""

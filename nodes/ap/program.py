@@ -57,7 +57,7 @@ class Concentrator(Router):
         self.station = Station(config.backhaul, store, self._handle, timings)
         self.receiver = PushReceiver(config.meters, self._pass_on)
         (self._mailbox,) = self.station.mailboxes.values()
-        self._cache = Cache(store)
+        self._cache = Cache(store, {x.name for x in config.meters if x.protocol != "dlms"})
         meters = {meter.name: meter for meter in config.meters}
         self._jobs = Jobs(store, self._mailbox, self._cache, meters)
         self._fieldwork = Fieldwork(

@@ -1,4 +1,4 @@
-"""A DLMS client's jobs: each is spread over its meters, and what may yet succeed is retried."""
+"""A client's jobs: each is spread over its meters, and what may yet succeed is retried."""
 
 import asyncio
 import logging
@@ -36,6 +36,9 @@ from nodes.messages import (
     Write,
 )
 from nodes.program import Report, task_group
+from nodes.readers import operations as reader_operations
+from nodes.readers.base import Reader
+from nodes.readers.kinds import reader_for
 from protocols.dlms.security import Sender
 
 log = logging.getLogger(__name__)
@@ -51,7 +54,7 @@ class _Task:
     """One target of one job."""
 
     job: Job
-    session: Session
+    session: Session | Reader
     tracker: Tracker
     slots: asyncio.Semaphore
     pauses: Iterator[float]
@@ -88,6 +91,14 @@ class Fieldwork:
         give_way = self._precedence.give_way if is_bulk else None
         return Session(target, contact, response_timeout_s, self._settings, give_way)
 
+    def client(
+        self, target: Target, response_timeout_s: float, *, is_bulk: bool
+    ) -> Session | Reader:
+        """In the target's protocol. Only DLMS can give way in the middle of its work."""
+        if target.protocol == "dlms":
+            return self.session(target, response_timeout_s, is_bulk=is_bulk)
+        return reader_for(target, response_timeout_s)
+
     def pauses(self, purpose: str) -> Iterator[float]:
         """The one before each retry."""
         rng = random.Random(f"{self._seed}/back-off/{purpose}")
@@ -102,7 +113,7 @@ class Fieldwork:
         campaigns = self._campaigns(job, journal)
         async with task_group() as group:
             for target in job.targets:
-                session = self.session(target, job.response_timeout_s, is_bulk=is_bulk)
+                session = self.client(target, job.response_timeout_s, is_bulk=is_bulk)
                 tracker = Tracker(job, target.name, report, journal)
                 task = _Task(job, session, tracker, slots, self.pauses(f"{job.id}/{target.name}"))
                 group.create_task(self._serve(task, campaigns.get(target.name)))
@@ -196,6 +207,8 @@ class Fieldwork:
 
     def _attempt_at(self, task: _Task) -> Attempt:
         session, doubt, notes = task.session, task.tracker.doubt, task.tracker.notes
+        if isinstance(session, Reader):
+            return reader_operations.attempt_at(task.job.operation, session, doubt, notes)
         match operation := task.job.operation:
             case Read():
                 return partial(operations.read, operation, session)
@@ -216,6 +229,7 @@ class Fieldwork:
     def _push(self, task: _Task) -> FirmwarePush:
         push, tracker = task.job.operation, task.tracker
         assert isinstance(push, PushFirmware)
+        assert isinstance(task.session, Session)
         return FirmwarePush(
             push, task.session, self._timings, tracker.advance, tracker.doubt, tracker.notes
         )

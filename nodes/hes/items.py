@@ -112,6 +112,11 @@ def _check_profile(operation: ReadProfile) -> None:
     columns = [locate_column(name) for name in operation.columns]
     if len(set(columns)) < len(columns):
         raise ValueError(f"a column comes twice in {', '.join(operation.columns)}")
+    check_rows(operation)
+
+
+def check_rows(operation: ReadProfile) -> None:
+    """The part of `check` that holds in any protocol."""
     last_s, start, end = operation.last_s, operation.start, operation.end
     if (last_s is not None) + bool(start or end) + bool(operation.entries) > 1:
         raise ValueError("choose rows in one way only: by last, by start and end, or by entries")

@@ -26,9 +26,13 @@ from nodes.hes import buffers, items, profiles, readings, selections, values
 from nodes.hes.errors import Failure, Setback
 from nodes.hes.fieldwork import Fieldwork
 from nodes.hes.new_rows import Bookmark, Row
+from nodes.hes.rows import Rows
 from nodes.hes.session import Session
 from nodes.messages import Item, Poll, Polled, Reading, ReadProfile, Target
 from nodes.program import task_group
+from nodes.readers.base import Reader
+from nodes.readers.operations import Told, read_each
+from nodes.readers.profiles import read_profile
 from protocols.backhaul import messages as wire
 from protocols.backhaul.codec import Record
 
@@ -107,9 +111,7 @@ class Poller:
             while (left_s := self._origin + place.poll * self._poll.every_s - clock.unix()) > 0:
                 await asyncio.sleep(left_s)
             async with self._slots:
-                session = self._fieldwork.session(
-                    meter, self._poll.response_timeout_s, is_bulk=True
-                )
+                session = self._fieldwork.client(meter, self._poll.response_timeout_s, is_bulk=True)
                 try:
                     with self._watching():
                         place = await self._visit(session, place)
@@ -117,7 +119,7 @@ class Poller:
                 finally:
                     session.abort()
 
-    async def _visit(self, session: Session, place: _Place) -> _Place:
+    async def _visit(self, session: Session | Reader, place: _Place) -> _Place:
         name, number = session.target.name, self._period_of(clock.unix(), place)
         pauses = islice(self._fieldwork.pauses(f"poll {number}/{name}"), RETRIES)
         while True:
@@ -151,10 +153,9 @@ class Poller:
     def _period_of(self, instant: float, place: _Place) -> int:
         return max(int((instant - self._origin) // self._poll.every_s), place.poll) + 1
 
-    async def _harvest(self, session: Session, place: _Place) -> Harvest:
-        wanted = [(item.name, items.locate(item)) for item in (Item("clock"), *self._poll.items)]
+    async def _harvest(self, session: Session | Reader, place: _Place) -> Harvest:
         await session.open()
-        time, *answers = await readings.read_each(session, wanted)
+        time, *answers = await _read_each(session, [Item("clock"), *self._poll.items])
         if isinstance(time, Exception):
             raise time
         if not isinstance(time.value, datetime) or time.value.tzinfo is None:
@@ -173,7 +174,9 @@ class Poller:
                 harvest.readings.append(wire.Reading(name, str(time), "", str(failure)))
         return harvest
 
-    async def _add_rows(self, session: Session, name: str, harvest: Harvest, place: _Place) -> None:
+    async def _add_rows(
+        self, session: Session | Reader, name: str, harvest: Harvest, place: _Place
+    ) -> None:
         if bookmark := place.bookmarks.get(name):
             # Before the bookmark only if the clock has been set back since.
             last_poll = harvest.shown - timedelta(seconds=harvest.answered - place.answered)
@@ -181,9 +184,8 @@ class Poller:
         else:
             back_s = harvest.answered - self._origin + self._poll.history_s
             bookmark = Bookmark(start := selections.start_of_last(back_s, harvest.shown))
-        profile = await profiles.read_profile(session, ReadProfile(name, start=start))
+        profile, clocks = await _read_profile(session, ReadProfile(name, start=start))
         table = profile.table()
-        clocks = [buffers.is_time(column.capture_object) for column in profile.columns]
         rows = [
             Row(time, cells)
             for row, cells in zip(profile.rows, table.rows, strict=True)
@@ -196,3 +198,20 @@ class Poller:
             harvest.readings.append(wire.Reading(name, values.show(row.time), value))
         harvest.bookmarks[name] = bookmark.moved(rows)
         harvest.profiles.append(NewRows(name, table.headings, new))
+
+
+async def _read_each(
+    session: Session | Reader, wanted: Sequence[Item]
+) -> Sequence[readings.Reading | Told | Exception]:
+    if isinstance(session, Reader):
+        return await read_each(session, [item.name for item in wanted])
+    return await readings.read_each(session, [(item.name, items.locate(item)) for item in wanted])
+
+
+async def _read_profile(session: Session | Reader, wanted: ReadProfile) -> tuple[Rows, list[bool]]:
+    """With whether each column is one of times."""
+    if isinstance(session, Reader):
+        rows = await read_profile(session, wanted)
+        return rows, [column.name == "time" for column in rows.columns]
+    profile = await profiles.read_profile(session, wanted)
+    return profile, [buffers.is_time(column.capture_object) for column in profile.columns]

@@ -222,4 +222,16 @@ class HostConfig:
     command: tuple[str, ...] | None = None
 
 
-Config = MeterConfig | HesConfig | ApConfig | HostConfig
+@dataclass(frozen=True)
+class BridgeConfig:
+    """A serial `device` as a TCP `port`. Without a `baud`, the line is set as `protocol` has it."""
+
+    identity: Identity
+    device: str
+    port: int
+    protocol: MeterProtocol = "iec62056-21"
+    baud: int | None = None
+    framing: str | None = None
+
+
+Config = MeterConfig | HesConfig | ApConfig | HostConfig | BridgeConfig

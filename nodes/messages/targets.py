@@ -1,7 +1,7 @@
 """A meter as its client knows it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from protocols.dlms.security import Keys
@@ -38,6 +38,10 @@ class Secrets:
     def keys(self) -> Keys:
         return Keys(self.encryption_key, self.authentication_key)
 
+    def with_password(self, password: bytes) -> "Secrets":
+        """The same one in every protocol."""
+        return replace(self, password=password, iec_password=password, c12_password=password)
+
 
 @dataclass(frozen=True)
 class Target:
@@ -59,3 +63,4 @@ class Target:
     utc_offset_min: int | None = None
     daylight_saving: DaylightSaving = "none"
     tables: str = field(default="", repr=False)
+    ap_title: str | None = None

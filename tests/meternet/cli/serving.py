@@ -1,4 +1,4 @@
-"""Starts `meternet serve meter` as a user would."""
+"""Starts `meternet serve meter` or `meternet bridge` as a user would."""
 
 import subprocess
 import tempfile
@@ -20,11 +20,16 @@ class Served(NamedTuple):
         return place if self.transport == "serial" else int(place.rpartition(":")[2])
 
 
-@contextmanager
 def serving(folder, *arguments, transport="tcp"):
-    """It runs in `folder`, and its log must stay free of tracebacks."""
     anywhere = [] if transport == "serial" else ["--port", "0"]
-    command = [*METERNET, "serve", "meter", "--transport", transport, *anywhere, *arguments]
+    words = "serve", "meter", "--transport", transport, *anywhere, *arguments
+    return listening(folder, *words, transport=transport)
+
+
+@contextmanager
+def listening(folder, *words, transport="tcp"):
+    """It runs in `folder`, and its log must stay free of tracebacks."""
+    command = [*METERNET, *words]
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(
             command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True

@@ -1,19 +1,15 @@
 import csv
 import io
-import json
 import os
 import re
 import signal
 import subprocess
-import sys
 from datetime import datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
 
 import pytest
 
-from meternet.cli.main import dispatch
 from tests.meternet.dlms.served import KEYS, served
 from tests.meternet.harness import METERNET, until
 from tests.nodes.bench import TRANSPORTS
@@ -37,33 +33,10 @@ ODD = {
 }
 
 
-class Ended(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    def json(self):
-        return json.loads(self.out, parse_float=Decimal, parse_constant=pytest.fail)
-
-
 @pytest.fixture(scope="module")
 def url():
     with served() as url:
         yield url
-
-
-@pytest.fixture
-def read(monkeypatch, capsys):
-    for name in "PASSWORD", "ENCRYPTION_KEY", "AUTHENTICATION_KEY":
-        monkeypatch.delenv(f"METERNET_{name}", raising=False)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["meternet", "read", *arguments])
-        with pytest.raises(SystemExit) as end:
-            dispatch()
-        return Ended(end.value.code, *capsys.readouterr())
-
-    return run
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
@@ -222,13 +195,6 @@ def test_bad_input_is_refused_before_connecting(read, arguments, message):
         status, out, err = read(other.url, *arguments)
     assert (status, out, other.requests) == (2, "", [])
     assert message in err
-
-
-@pytest.mark.parametrize("scheme", ["iec", "c1218", "c1222"])
-def test_other_protocols_are_not_supported_yet(read, scheme):
-    status, _, err = read(f"{scheme}://127.0.0.1:1")
-    assert status == 2
-    assert "is not supported in this version" in err
 
 
 def test_a_missing_serial_port_is_unreachable(read, tmp_path):

@@ -93,7 +93,8 @@ def test_without_state_each_start_has_another_system_title(tmp_path):
     ("arguments", "message"),
     [
         ("--transport hdcl", "--transport hdcl: transport: cannot be 'hdcl'; did you mean 'hdlc'?"),
-        ("--protocol c12.18", "not supported in this version"),
+        ("--protocol c12.18 --transport udp", "c12.18 has no udp; use tcp or serial"),
+        ("--protocol c12.22 --push-to 127.0.0.1", "--push-to is for dlms"),
         ("--port 70000", "expected 0 to 65535"),
         ("--transport serial --port 4059", "name a device"),
         ("--baud 300", "--baud is for --transport serial"),

@@ -144,6 +144,6 @@ def test_unique_keys_differ_by_meter_and_seed_and_a_group_overrides_the_topology
 
     first = secrets("keys: unique")
     others = Secrets(), secrets("keys: unique", node="meter-2"), secrets("keys: unique", "seed=1")
-    assert len({part for each in (first, *others) for part in astuple(each)}) == 16
+    assert len({part for each in (first, *others) for part in astuple(each)[:4]}) == 16
     assert secrets("", "topology.keys=unique") == first
     assert secrets("keys: shared", "topology.keys=unique") == secrets("") == Secrets()
