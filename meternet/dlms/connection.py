@@ -8,7 +8,7 @@ from meternet.dlms import background
 from meternet.dlms.credentials import Credentials, Login, octets
 from meternet.dlms.errors import MeterError, Refused, for_user
 from meternet.dlms.meter import Meter
-from meternet.dlms.url import Place, parse_url
+from meternet.dlms.url import Place, is_mode_e, parse_url
 from nodes.hes import errors
 from nodes.hes.contact import Contact, new_sender
 from nodes.hes.session import Session
@@ -44,7 +44,7 @@ def connect(
     opposite_deviation: bool = False,
     timeout_s: float = 10.0,
 ) -> Meter:
-    """Associate with the meter at `dlms://`, `dlms+udp://` or `dlms+hdlc://`.
+    """Associate with the meter at `dlms://`, `dlms+udp://`, `dlms+hdlc://` or `dlms+iec://`.
 
     Keys imply `hls-gmac` and client 1, and a password `lls` and client 32. With neither, a
     meternet meter is given the test credentials, those of client 32 if `read_only`. Any other
@@ -75,6 +75,7 @@ def connect(
         Obis.parse(counter_object),
         opposite_deviation,
         _CATCH_UPS,
+        is_mode_e(url),
     )
     _check(place, settings, client, invocation_counter, timeout_s)
 
@@ -155,6 +156,8 @@ def _check(
     ):
         if number is not None and not (isinstance(number, int) and 1 <= number <= most):
             raise ValueError(f"{name} runs from 1 to {most} here, so it cannot be {number!r}")
+    if settings.baud != Settings.baud and settings.mode_e:
+        raise ValueError("with dlms+iec://, the meter names the baud rate")
     if settings.baud != Settings.baud and place.transport != "serial":
         raise ValueError("a baud rate is for a serial port, as in dlms+hdlc:///dev/ttyUSB0")
     if settings.physical_address != PHYSICAL_ADDRESS and not hdlc:

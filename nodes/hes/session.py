@@ -69,10 +69,10 @@ class Session:
     async def open(self) -> None:
         """Connect, and associate."""
         target, settings = self.target, self.settings
-        addresses = settings.logical_device, settings.physical_address, settings.baud
+        link = settings.logical_device, settings.physical_address, settings.baud, settings.mode_e
         self.abort()
         await self._wait_for_the_way()
-        await self.line.open(Endpoint(target.transport, target.address, target.port, *addresses))
+        await self.line.open(Endpoint(target.transport, target.address, target.port, *link))
         async with self.turn():
             self._association = await associate(self.line, target, settings, self._contact)
 

@@ -27,3 +27,4 @@ class Settings:
     counter_object: Obis = defaults.INVOCATION_COUNTER.logical_name
     opposite_deviation: bool = False
     catch_ups: int = 1
+    mode_e: bool = False

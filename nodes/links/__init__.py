@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from nodes.links.base import Endpoint, Link
 from nodes.links.hdlc import open_hdlc_over_serial, open_hdlc_over_tcp
+from nodes.links.mode_e import open_mode_e
 from nodes.links.tcp import open_tcp
 from nodes.links.udp import open_udp
 from nodes.messages import Transport
@@ -21,4 +22,5 @@ _OPENERS: dict[Transport, Callable[[Endpoint, float], Awaitable[Link]]] = {
 async def open_link(endpoint: Endpoint, *, retransmit_s: float) -> Link:
     """`retransmit_s` is the first wait before UDP or HDLC sends again. Later waits are longer,
     and follow the measured round trip."""
-    return await _OPENERS[endpoint.transport](endpoint, retransmit_s)
+    opener = open_mode_e if endpoint.mode_e else _OPENERS[endpoint.transport]
+    return await opener(endpoint, retransmit_s)

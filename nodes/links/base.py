@@ -10,7 +10,8 @@ from nodes.messages import Transport
 class Endpoint:
     """`address` is a host name, an IP address or a serial device.
 
-    Only HDLC has a `physical_address`, and `None` there means one-byte addressing.
+    Only HDLC has a `physical_address`, and `None` there means one-byte addressing. With
+    `mode_e`, HDLC follows a sign-on of IEC 62056-21, in which the meter names the speed.
     """
 
     transport: Transport
@@ -19,6 +20,7 @@ class Endpoint:
     logical_device: int = 1
     physical_address: int | None = 17
     baud: int = 9600
+    mode_e: bool = False
 
 
 class Link(ABC):

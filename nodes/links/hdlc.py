@@ -120,17 +120,17 @@ class HdlcLink(Link):
 
 
 async def open_hdlc_over_tcp(endpoint: Endpoint, retransmit_s: float) -> Link:
-    server, timer = _server_of(endpoint), RetransmissionTimer(retransmit_s)
+    server, timer = server_of(endpoint), RetransmissionTimer(retransmit_s)
     return HdlcLink(await transport.connect(endpoint.address, endpoint.port), server, timer)
 
 
 async def open_hdlc_over_serial(endpoint: Endpoint, retransmit_s: float) -> Link:
-    server, timer = _server_of(endpoint), RetransmissionTimer(retransmit_s)
+    server, timer = server_of(endpoint), RetransmissionTimer(retransmit_s)
     port = transport.open_serial(endpoint.address, endpoint.baud)
     return HdlcLink(port, server, timer, _BITS_PER_OCTET / endpoint.baud)
 
 
-def _server_of(endpoint: Endpoint) -> hdlc.Address:
+def server_of(endpoint: Endpoint) -> hdlc.Address:
     try:
         return hdlc.Address.of_server(endpoint.logical_device, endpoint.physical_address)
     except LocalProtocolError as error:

@@ -59,6 +59,11 @@ class Deframer:
         """How many bytes have come of a message that is not whole."""
         return len(self._raw)
 
+    @property
+    def text(self) -> bytes:
+        """Those bytes, without their parity."""
+        return bytes(self._text)
+
     def feed(self, octets: bytes) -> None:
         self._raw += octets
         self._text += seven_bits(octets)

@@ -31,6 +31,7 @@ class LineWatch:
         self._heard_at = 0.0
         self._of_reader, self._of_meter = Deframer(), Deframer()
         self._hand_over = HandOver()
+        self._phase: Phase
         self._restart()
 
     @property

@@ -20,6 +20,8 @@ from protocols.iec62056_21.characters import (
 MAX_ADDRESS, MAX_IDENTIFICATION = 32, 128
 """In characters. The standard's identification has 20, and many a real one has more."""
 
+OUR_MAKER = "MNT"
+
 NORMAL, HDLC = "0", "2"
 """An option select's protocol control character."""
 READOUT, PROGRAMMING, BINARY = "0", "1", "2"

@@ -49,6 +49,10 @@ class Channel(NamedTuple):
     unit: str
 
 
+REGISTERS = Channel("1.8.0", "kWh"), Channel("2.8.0", "kWh"), Channel("3.8.0", "kvarh")
+"""The channels of our own meter."""
+
+
 class Period(NamedTuple):
     """`stamp` marks its end. A value is `None` where the meter gave no number."""
 

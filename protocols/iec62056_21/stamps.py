@@ -13,7 +13,7 @@ FIRST, LAST = datetime(1969, 1, 1), datetime(2068, 12, 31, 23, 59)
 
 _STAMP = re.compile("([012])??([0-9]{2})([0-9]{2})([0-9]{2})([0-9]{2})([0-9]{2})([0-9]{2})?")
 _TIME = re.compile("([012])??([0-9]{2})[-:.]?([0-9]{2})[-:.]?([0-9]{2})")
-_DATE = re.compile("([012])??([0-9]{2}|[0-9]{4})[-.]?([0-9]{2})[-.]?([0-9]{2})")
+_DATE = re.compile("([012])??([0-9]{2}|[0-9]{4})-?([0-9]{2})-?([0-9]{2})")
 
 
 class Season(Enum):
@@ -45,7 +45,7 @@ class Stamp(NamedTuple):
 
     def like(self, example: str, pattern: str) -> str:
         """The date as `%y%m%d` or the time as `%H%M%S`, in the form that `example` has."""
-        if sum(map(str.isdigit, example)) == 8:
+        if sum(map(str.isdigit, example)) >= 8:
             pattern = pattern.replace("y", "Y")
         digits = self.moment.strftime(pattern)
         if sum(map(str.isdigit, example)) > len(digits):

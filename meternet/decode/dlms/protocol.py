@@ -31,6 +31,10 @@ class Dlms(Protocol):
             return None
         return kind(self.context, Associations(self._shared))
 
+    def hdlc_reader(self) -> Reader:
+        """For a conversation that another protocol hands over."""
+        return HdlcReader(self.context, Associations(self._shared))
+
     def finish(self, last: Packet) -> None:
         self._shared.images.finish(last)
 

@@ -4,9 +4,12 @@ from nodes.messages import MeterConfig
 from nodes.metering.errors import BadInput
 from protocols.iec62056_21.characters import MODE_C_BAUDS
 from protocols.iec62056_21.data_sets import PLAIN_TEXT, is_plain
-from protocols.iec62056_21.messages import MAX_ADDRESS, MAX_IDENTIFICATION, Identification
-
-MAKER = "MNT"
+from protocols.iec62056_21.messages import (
+    MAX_ADDRESS,
+    MAX_IDENTIFICATION,
+    OUR_MAKER,
+    Identification,
+)
 
 _BAUD_CHARACTERS = {baud: character for character, baud in MODE_C_BAUDS.items()}
 
@@ -26,7 +29,7 @@ def identification(config: MeterConfig) -> Identification:
     if config.baud not in _BAUD_CHARACTERS:
         speeds = ", ".join(map(str, _BAUD_CHARACTERS))
         raise BadInput(f"iec62056-21 has no speed of {config.baud} baud; it has {speeds}")
-    return Identification(f"{MAKER}{_BAUD_CHARACTERS[config.baud]}\\2meternet")
+    return Identification(f"{OUR_MAKER}{_BAUD_CHARACTERS[config.baud]}\\2meternet")
 
 
 def _check(config: MeterConfig) -> None:

@@ -27,7 +27,6 @@ _READOUT = (
     *(defaults.POWER, defaults.POWER_EXPORT, defaults.REACTIVE_POWER),
     *(defaults.VOLTAGE, defaults.CURRENT, defaults.POWER_FACTOR, defaults.FREQUENCY),
 )
-_CHANNELS = tuple(map(profile.Channel, ("1.8.0", "2.8.0", "3.8.0"), ("kWh", "kWh", "kvarh")))
 
 
 class View:
@@ -80,7 +79,7 @@ class View:
             profile.Period(
                 stamp(each),
                 each.status,
-                _CHANNELS,
+                profile.REGISTERS,
                 tuple(map(_kilo, (each.imported_wh, each.exported_wh, each.reactive_varh))),
             )
             for each in self.history.intervals()
