@@ -135,6 +135,6 @@ def _only(fields: Sequence[Found], name: str, where: str) -> Found:
 
 
 def is_filler(declared: Type) -> bool:
-    if isinstance(declared, ArrayOf):
-        return is_filler(declared.element)
+    while isinstance(declared, ArrayOf):
+        declared = declared.element
     return isinstance(declared, Builtin | BitRange) and declared.name.startswith("FILL")

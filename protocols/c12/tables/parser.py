@@ -15,7 +15,7 @@ from protocols.c12.tables.tokens import Token, Tokens
 
 MAX_TABLES = 256
 
-_ARRAYS_AS_ONE = {"CHAR": "STRING", "BCD": "BCD"}
+_ARRAYS_AS_ONE = {Builtin("CHAR"): "STRING", Builtin("BCD"): "BCD"}
 _BIT_FIELD_SIZES = {"UINT8": 1, "UINT16": 2, "UINT32": 4}
 _MEMBERS_END = ("END", "ELSE", "CASE", "DEFAULT")
 
@@ -90,8 +90,8 @@ class Parser:
         tokens.expect("]", "OF")
         with self._deeper():
             element = self._type()
-        if isinstance(element, Builtin) and not element.length and element.name in _ARRAYS_AS_ONE:
-            return Builtin(_ARRAYS_AS_ONE[element.name], length)
+        if isinstance(element, Builtin) and element in _ARRAYS_AS_ONE:
+            return Builtin(_ARRAYS_AS_ONE[element], length)
         return declared.ArrayOf(length, element)
 
     def _named_type(self) -> Type:

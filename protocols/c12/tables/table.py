@@ -44,6 +44,7 @@ class Table:
         self._line = line
         self._references: list[tuple[Reference, int]] = []
         self._order: dict[Path, int] = {}
+        self._found: dict[Path, declared.Found] = {}
         self._parts = 0
         self._takes_formats = False
         self._survey(of, (), 0)
@@ -143,7 +144,9 @@ class Table:
         try:
             if table is None:
                 raise ValueError(f"{self.name} needs {reference.table}; declare that one first")
-            path, types = declared.find(table.type, reference.names, table.name)
+            if (names := reference.names) not in table._found:
+                table._found[names] = declared.find(table.type, names, table.name)
+            path, types = table._found[names]
             if table is self and self._order[path] > before:
                 raise ValueError(f"{reference} is used before it comes; move it up")
             _check_use(reference, types)
