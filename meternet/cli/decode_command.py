@@ -63,6 +63,10 @@ def decode(
             help="Take this port for DLMS even where its frames are damaged. May be repeated.",
         ),
     ] = None,
+    c12_key: Annotated[
+        str | None,
+        Option("--c12-key", metavar="HEX", help="For C12.22, beside the other keys."),
+    ] = None,
 ) -> None:
     """Print the messages in a capture, one on each line."""
     from meternet.cli.decode import capture_at, decode_capture, folder_for_images
@@ -70,8 +74,9 @@ def decode(
     from meternet.decode.decoder import Decoder
 
     path = capture_at(capture)
+    titles = system_titles or []
     options = KeyOptions(
-        encryption_key, authentication_key, broadcast_key, keys, system_titles or [], tls_keys
+        encryption_key, authentication_key, broadcast_key, keys, titles, tls_keys, c12_key
     )
     keyring = options.keyring(path)
     decoder = Decoder(path, keyring, ports=ports or (), images=folder_for_images(images))

@@ -21,6 +21,7 @@ class KeyOptions:
     keys_file: str | None
     system_titles: Sequence[str]
     tls_key_log: str | None
+    c12_key: str | None = field(default=None, repr=False)
 
     def keyring(self, capture: Path | None) -> Keyring:
         """Keys that are given take the place of the run's and the test keys."""
@@ -35,6 +36,11 @@ class KeyOptions:
             key = _hex("--broadcast-key", self.broadcast_key, KEY_SIZE)
             seconds = [x.authentication_key for x in shared] + [BROADCAST_KEYS.authentication]
             keyring = replace(keyring, broadcast=tuple(Keys(key, second) for second in seconds))
+        if self.c12_key is not None:
+            key = _hex("--c12-key", self.c12_key, KEY_SIZE)
+            # Its DLMS keys are filled too, or they would bring back the test keys.
+            c12 = Secrets(key, key, key, c12_key=key)
+            keyring = replace(keyring, shared=(*keyring.shared, c12))
         titles = tuple(_hex("--system-title", x, SYSTEM_TITLE_SIZE) for x in self.system_titles)
         return replace(keyring, system_titles=titles, tls=self._tls_secrets(run))
 

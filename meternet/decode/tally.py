@@ -21,6 +21,7 @@ class Remark(Enum):
     FRAGMENTED = "packet", "left unread for lack of a fragment"
     UNDECIPHERED = "message", "not deciphered"
     UNREADABLE = "place", "where bytes could not be read"
+    NAK = "packet", "of C12.18 answered with NAK"
     COPIES = "packet", "also captured at another place, and read once"
     FOREIGN = "packet", "with data of other protocols"
     NOT_IP = "frame", "without a readable IP header"

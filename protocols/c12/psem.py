@@ -1,6 +1,6 @@
 """The PSEM services of C12.18 and C12.22, each declared once for meter, client and decoder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -208,3 +208,11 @@ def response_code(octets: bytes) -> Code:
         return Code(Reader(octets).byte())
     except ValueError:
         raise RemoteProtocolError(f"{octets[0]:02X} is no response code") from None
+
+
+def answers_security(responses: Sequence[bytes]) -> bool:
+    """Whether too few responses begin with that to a leading security service.
+
+    A meter may stop at a wrong password. In C12.22's own example, it passes over a right one.
+    """
+    return responses[0][0] in (Code.ERR, Code.ISC)

@@ -1,1 +1,1 @@
-"""To be written."""
+"""ANSI C12.18 and C12.22 in a capture."""

@@ -23,6 +23,11 @@ _MOST_STEPS = 2 * MAX_PACKETS + MAX_MESSAGE // PROGRESS_BYTES
 """How often one exchange may start its wait afresh. A meter could begin a message for ever."""
 
 
+def timers_over_tcp(timeout_s: float) -> Timers:
+    """TCP repeats what is lost, so silence is no reason to. A NAK leaves time for its repeat."""
+    return Timers(timeout_s * 2 / 3, timeout_s * 2 / 3, acknowledgement_s=math.inf)
+
+
 class C1218Session(PsemSession):
     """`timeout_s` limits the wait for each packet. A `baud` among the options stays."""
 
@@ -70,9 +75,7 @@ class C1218Session(PsemSession):
     def _new_link(self) -> Link:
         if self._is_serial:
             return Link(Timers(), Terms(baud=self.options.baud or USUAL_BAUD))
-        # TCP repeats what is lost, so silence is no reason to. A NAK leaves time for its repeat.
-        gap_s = self.timeout_s * 2 / 3
-        return Link(Timers(gap_s, gap_s, acknowledgement_s=math.inf), Terms())
+        return Link(timers_over_tcp(self.timeout_s), Terms())
 
     async def _identify(self) -> None:
         try:

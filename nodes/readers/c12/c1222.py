@@ -95,7 +95,8 @@ class C1222Session(PsemSession):
         else:
             security = psem.Security(self._password, self.options.user_id)
             responses = await self._send(security, request)
-            response = responses[-1] if _is_cleared(responses[0]) else responses[0]
+            is_told = len(responses) > 1 or psem.answers_security(responses)
+            response = responses[0] if is_told and not _is_cleared(responses[0]) else responses[-1]
         if response[0] == Code.ISSS and not self._is_logged_on:
             self._logs_on = True
             await self._log_on()
@@ -116,7 +117,7 @@ class C1222Session(PsemSession):
         self._is_logged_on = True
 
     async def _send(self, *requests: psem.Request) -> list[bytes]:
-        """A response to each, or up to one that is a refusal."""
+        """At least one response, and at most one to each."""
         if self._carrier is None or self._client is None:
             raise transport.TransportError("the connection is closed")
         message, sent_at = self._client.request(requests, clock.unix()), clock.monotonic()
@@ -129,8 +130,7 @@ class C1222Session(PsemSession):
         self.fastest_s = min(self.fastest_s, clock.monotonic() - sent_at)
         if (code := psem.response_code(responses[0])) in (Code.NETT, Code.NETR):
             raise Unanswered(f"a relay cannot reach the meter: {code}")
-        missing = len(requests) - len(responses)
-        if missing < 0 or (missing and responses[-1][0] == Code.OK):
+        if len(responses) > len(requests):
             raise RemoteProtocolError(f"it answers {len(responses)} of {len(requests)} services")
         return responses
 

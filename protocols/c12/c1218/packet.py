@@ -83,6 +83,10 @@ class Assembler:
         self.last: Packet | None = None
         self._joined = bytearray()
 
+    @property
+    def held(self) -> int:
+        return len(self._joined) + (self.last.size if self.last else 0)
+
     def takes(self, packet: Packet) -> bool:
         """Whether it begins a message, or is the next of one that has room for it."""
         return packet.is_first or (

@@ -107,6 +107,11 @@ class Sealed:
             ResponseControl(response_control),
         )
 
+    @property
+    def body_size(self) -> int:
+        """Of its services as they are sent, without the MAC."""
+        return max(0, len(self._body) - (eax.MAC_SIZE if self.header.mode else 0))
+
     def open(self, key: bytes = b"", earlier: Authentication | None = None) -> list[bytes]:
         """Its services. Within a session, an `earlier` authentication value may be left out."""
         header, body = self.header, self._body
