@@ -29,13 +29,15 @@ async def read_events(tables: RemoteTables, clock: MeterClock, start: datetime |
         raise Failure("the meter has no event log, since ST0 does not list ST76")
     table = declare()[76]
     ring, shape = await Ring.at(tables, table, "ENTRIES"), await tables.shape(table)
+    assert isinstance(shape, shapes.Record)
+    fields = dict(shape.fields)
+    head = shapes.Record(fields.pop("ENTRIES").offset, fields)
 
     async def locate() -> Position:
-        octets = await tables.part(76, 0, shapes.locate(shape, ("ENTRIES",)).offset)
-        head, ended_in, _ = shapes.decode(shape, octets)
-        if "NBR_UNREAD_ENTRIES" not in head:
-            raise Failure(ends_early(76, ended_in or ()))
-        return _position(76, head)
+        value, ended_in, _ = shapes.decode(head, await tables.part(76, 0, head.size))
+        if ended_in is not None:
+            raise Failure(ends_early(76, ended_in))
+        return _position(76, value)
 
     async def walk() -> list[tuple[Any, ...]]:
         count = _FIRST_BATCH if start else ring.position.valid

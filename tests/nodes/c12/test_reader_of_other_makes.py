@@ -251,9 +251,10 @@ async def test_a_procedure_is_done_only_when_st8_says_so(st8, kind, message):
         await reader.write("maximum_demand", "reset")
 
 
+@pytest.mark.parametrize("capacity", ["0003", "ffff"])
 @in_loop
-async def test_a_log_with_the_newest_first_comes_oldest_first():
-    assert await profile(acme(), "event_log") == (
+async def test_a_log_with_the_newest_first_comes_oldest_first(capacity):
+    assert await profile(acme(st71=hexed(f"01 00 00 00 01 0000 {capacity}")), "event_log") == (
         ["time", "event_code", "event", "user_id", "argument"],
         [("23:59", 1, "power_down", 0, "00"), ("01:02", 2053, "manufacturer_5", 7, "aa")],
     )

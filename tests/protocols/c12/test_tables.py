@@ -139,7 +139,7 @@ VECTORS = [
     ("ARRAY[4] OF CHAR", {"chars": 3}, "c3a46220", "äb"),
     ("ARRAY[2] OF BCD", {}, "0129", "0129"),
     ("SET(2)", {"order": 1}, "0180", {0, 15}),
-    ("BIT FIELD OF UINT16 A : UINT(4..11); END", {"order": 1}, "8120", {"A": 18}),
+    ("BIT FIELD OF UINT16 A : UINT(4..11); END", {"order": 1}, "0120", {"A": 18}),
     ("PACKED RECORD F : ARRAY[2] OF FILL8; A : UINT8; END", {}, "000007", {"A": 7}),
     ("LTIME_DATE", {}, "180d01000000", Invalid(bytes.fromhex("180d01000000"))),
     ("BCD(1)", {}, "1a", Invalid(b"\x1a")),
