@@ -1,12 +1,13 @@
 """Finds the messages of C12.22 in datagrams and streams, and deciphers them."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from meternet.decode.c12.narrator import Asked, Narrator, is_response
 from meternet.decode.c12.tables import SeenTables
 from meternet.decode.lines import REPEATED, UNDECIPHERED
-from meternet.decode.packets import Packet
+from meternet.decode.packets import UDP, Packet
 from meternet.decode.reading import Context, Reader
 from meternet.decode.recent import Recent
 from meternet.decode.tally import C12, OTHER, SENT_AGAIN, Remark
@@ -37,17 +38,26 @@ def holds_message(octets: bytes, is_expected: bool) -> bool:
     return True
 
 
+@dataclass
+class _Exchange:
+    """`size` is that of the request, and `answered_in` the packet of its first answer."""
+
+    asked: Asked = ()
+    size: int = 0
+    answered_in: int = 0
+
+
 class _MessageReader(Reader):
     def __init__(self, context: Context, tables: SeenTables) -> None:
         self._context, self._tally = context, context.tally
         self._narrator = Narrator(context, tables, PROTOCOL)
-        self._asked: Recent[tuple[int, int | None], tuple[Asked, int]] = Recent(_REMEMBERED)
+        self._exchanges: Recent[tuple[int, int | None], _Exchange] = Recent(_REMEMBERED)
         self._authentications: list[Authentication | None] = [None, None]
         self._key = b""
 
     @property
     def held(self) -> int:
-        return 1024 + sum(size for _, size in self._asked.values())
+        return 1024 + sum(400 + each.size for each in self._exchanges.values())
 
     def _take(self, packet: Packet, side: int, octets: bytes) -> None:
         try:
@@ -57,21 +67,32 @@ class _MessageReader(Reader):
             text = f"a message of {plural(len(octets), 'byte')}: {error}"
             self._context.cannot_read(packet, PROTOCOL, text)
             return
-        self._tally.parts[C12] += len(octets)
         header, details = message.header, _details(message.header)
+        exchange = self._exchanges.get((1 - side, header.called_invocation_id)) or _Exchange()
+        # A meter may serve a repeated read afresh, so that the bytes differ.
+        if exchange.answered_in and packet.protocol == UDP and services and is_response(services):
+            self._tell_repeat(packet, len(octets), exchange.answered_in, "answering again like")
+            return
+        self._tally.parts[C12] += len(octets)
         if not services:
             self._tally.move(message.body_size, C12, OTHER)
             kind = "request" if header.called_invocation_id is None else "response"
             text = f"{plural(message.body_size, 'byte')}, encrypted; no key fits"
             self._context.tell(packet, PROTOCOL, kind, text, *marks, **details)
         elif is_response(services):
-            asked, _ = self._asked.get((1 - side, header.called_invocation_id), ((), 0))
-            title = _absolute(header.calling)
+            title, asked = _absolute(header.calling), exchange.asked
+            exchange.answered_in = packet.number
             self._narrator.response(packet, services, asked, *marks, title=title, **details)
         else:
             title = _absolute(header.called)
             asked = self._narrator.request(packet, services, *marks, title=title, **details)
-            self._asked.put((side, header.calling_invocation_id), (asked, 400 + len(octets)))
+            self._exchanges.put((side, header.calling_invocation_id), _Exchange(asked, len(octets)))
+
+    def _tell_repeat(self, packet: Packet, size: int, first: int, relation: str = "of") -> None:
+        self._tally.retransmissions += 1
+        self._tally.parts[SENT_AGAIN] += size
+        text = f"{plural(size, 'byte')} {relation} packet {first}"
+        self._context.tell(packet, "udp", "datagram", text, REPEATED, repeats=first)
 
     def _open(
         self, packet: Packet, side: int, message: Sealed
@@ -104,10 +125,7 @@ class DatagramReader(_MessageReader):
 
     def feed(self, packet: Packet, side: int, octets: bytes) -> None:
         if first := self._sent.get(key := hash((side, octets))):
-            self._tally.retransmissions += 1
-            self._tally.parts[SENT_AGAIN] += len(octets)
-            text = f"{plural(len(octets), 'byte')} of packet {first}"
-            self._context.tell(packet, "udp", "datagram", text, REPEATED, repeats=first)
+            self._tell_repeat(packet, len(octets), first)
         else:
             self._sent.put(key, packet.number)
             self._take(packet, side, octets)

@@ -171,6 +171,13 @@ def test_a_repeated_datagram_is_marked_and_an_answer_without_its_request_is_a_qu
     ]
 
 
+def test_a_second_answer_to_one_request_is_a_repeat_though_its_bytes_differ(wire):
+    example_22(link := wire.udp(port=1153))
+    link.send(1, RESPONSE)
+    assert wire.said() == [*SAID, "datagram 74 bytes answering again like packet 2 [repeated]"]
+    assert (wire.decoder.tally.parts["payload"], wire.decoder.tally.parts["sent again"]) == (16, 74)
+
+
 def test_what_no_key_fits_is_remarked_and_a_meters_encryption_key_is_tried(wire):
     example_22(link := wire.udp(port=1153), OWN_KEY)
     link.send(0, seal(Sealed(AUTHENTICATED).header, [b"\x20"], OWN_KEY))

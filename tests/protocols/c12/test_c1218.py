@@ -13,6 +13,7 @@ from protocols.c12.c1218.link import Link, Terms, Timers, Undelivered
 from protocols.c12.c1218.packet import Damaged, Deframer, Packet, split
 from protocols.c12.c1218.server import Server
 from protocols.c12.services import State
+from protocols.dlms.hdlc.frame import check_sequence
 from tests.protocols.c12.plain_tables import LONG, PASSWORD, PlainTables
 
 ACK, NAK = b"\x06", b"\x15"
@@ -88,6 +89,10 @@ def test_the_client_gives_the_examples_packets():
         link.feed(ACK + response, 0)
         assert link.next_message(0) == response[6:-2]
         assert link.transmit(0) == ACK
+
+
+def test_the_crc_is_that_of_x25_with_its_low_byte_first():
+    assert check_sequence(b"123456789") == b"\x6e\x90"
 
 
 def test_three_packets_are_flagged_and_count_down():
