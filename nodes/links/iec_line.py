@@ -7,6 +7,7 @@ from nodes import clock, transport
 from protocols.iec62056_21.characters import SIGN_ON_BAUD, TEXT_FRAMING, with_parity
 from protocols.iec62056_21.deframer import Deframer
 from protocols.iec62056_21.messages import (
+    OUR_MAKER,
     Ack,
     Identification,
     Message,
@@ -14,28 +15,31 @@ from protocols.iec62056_21.messages import (
     Request,
     Sendable,
 )
-from protocols.iec62056_21.session import REACTION_S
+from protocols.iec62056_21.session import LONGEST_REACTION_S, REACTION_S
 
 SLOWEST_CHARACTERS_S = 25
 """What an answer must keep up on average. 300 baud carries 30 a second."""
 LONGEST_ANSWER_S = 3600.0
+
+_ROUND_TRIPS_OF_SILENCE = 4
 
 
 class IecLine:
     """A failure is a `TransportError`, and silence a `TimeoutError`.
 
     `received` counts the bytes since the last `send`, without their echo. The first of them came
-    after `round_trip_s`.
+    after `round_trip_s`, and `fastest_s` is the shortest such time.
     """
 
     def __init__(self, stream: transport.Stream, sign_on_baud: int = SIGN_ON_BAUD) -> None:
         self.stream = stream
         self.port = stream if isinstance(stream, transport.SerialPort) else None
-        self.round_trip_s = math.inf
+        self.round_trip_s = self.fastest_s = math.inf
         self.received = 0
         self._sign_on_baud = sign_on_baud
         self._deframer = Deframer()
-        self._parity = self._echoes = self._has_answered = False
+        self._parity = self._echoes = False
+        self._is_paced = self.port is not None
         self._unechoed: list[Sendable] = []
         self._sent_at = self._heard_at = -math.inf
 
@@ -44,19 +48,34 @@ class IecLine:
         """That of the last message."""
         return self._deframer.size
 
+    @property
+    def patience_s(self) -> float:
+        """After so long a silence, something else is worth trying. An answer may still come."""
+        return LONGEST_REACTION_S + _ROUND_TRIPS_OF_SILENCE * self.fastest_s
+
+    def note_answer(self) -> None:
+        self.fastest_s = min(self.fastest_s, self.round_trip_s)
+
     async def sign_on(self, address: str, timeout_s: float, silence_s: float) -> Identification:
-        """After `silence_s` it asks again with the parity, which a gateway at 8N1 needs."""
+        """It asks once more after `silence_s` at the latest.
+
+        A meter that has answered before may not have been back at its first speed. One that has
+        not may be behind a gateway at 8N1, which needs the parity to be sent.
+        """
         await self.switch(self._sign_on_baud)
         self._deframer.rest()
         self._deframer.hunt()
         self._unechoed.clear()
         await self.send(Request(address))
-        if not self._has_answered and await self.stays_silent(silence_s):
-            await self.stream.send(with_parity(Request(address).encode()))
+        if await self.stays_silent(min(silence_s, self.patience_s)) and not self.stream.backlog:
+            again, is_unheard = Request(address).encode(), self.fastest_s == math.inf
+            await self.stream.send(with_parity(again) if self._parity or is_unheard else again)
         async with asyncio.timeout_at(self._sent_at + timeout_s):
             while not isinstance(answer := await self.receive(timeout_s), Identification):
                 self.disregard()
-        self._has_answered = True
+        self.note_answer()
+        # Another maker's meter has a serial line, even if a gateway hides that.
+        self._is_paced |= answer.maker not in ("", OUR_MAKER)
         return answer
 
     async def switch(self, baud: int, framing: str = TEXT_FRAMING) -> None:
@@ -65,10 +84,10 @@ class IecLine:
 
     def time_to_send_s(self, message: Sendable) -> float:
         character_s = self.port.settings.character_s if self.port else 0.0
-        return len(message.encode()) * character_s
+        return REACTION_S + len(message.encode()) * character_s
 
     async def send(self, message: Sendable) -> None:
-        if self.port:
+        if self._is_paced:
             await asyncio.sleep(self._heard_at + REACTION_S - clock.monotonic())
         # A meter's own ACK or NAK looks just like the echo of ours.
         if self._echoes or not isinstance(message, Ack | Nak):

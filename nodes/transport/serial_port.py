@@ -91,8 +91,9 @@ class SerialPort:
         try:
             wanted = self._attributes(settings)
             termios.tcsetattr(descriptor, termios.TCSANOW, wanted)
-            # A driver may drop what it cannot do, and report success.
-            taken = termios.tcgetattr(descriptor)
+            # A driver may drop what it cannot do, and report success. A pseudo-terminal drops no
+            # speed, but its other end may have set another since.
+            taken = wanted if self.is_pseudo else termios.tcgetattr(descriptor)
         except (termios.error, AttributeError) as error:
             if error.args[0] == errno.EIO:
                 raise TransportError(f"{self.path} has hung up") from None

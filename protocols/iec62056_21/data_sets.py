@@ -17,7 +17,6 @@ PLAIN_TEXT = "printable ASCII without ( ) * / or !"
 HEX = "hex"
 """Our own unit, for bytes that cannot stand in a value as they are."""
 
-_PLAIN = re.compile(r"[^()/!*\x00-\x1f\x7f-\U0010ffff]*")
 _ENTRY = re.compile(r"([^()]*+)((?:\([^()]*+\)\s*+)++)")
 _BRACKET = re.compile(r"\(([^()*]*)\*?([^()]*)\)")
 _NUMBER = re.compile(r" *[-+]?([0-9]{1,32}([.,][0-9]{0,32})?|[.,][0-9]{1,32}) *")
@@ -78,7 +77,7 @@ class DataSet(NamedTuple):
 
 def is_plain(text: str) -> bool:
     """Whether it can stand in a data set."""
-    return bool(_PLAIN.fullmatch(text))
+    return text.isascii() and text.isprintable() and not any(each in text for each in "()*/!")
 
 
 def parse_line(line: str) -> list[DataSet]:

@@ -102,6 +102,8 @@ class Conversation(Reader):
         match message:
             case Request() | OptionSelect() if self._reader_side == 1 - side:
                 return True
+            case Command(name) if self._reader_side == 1 - side and name not in ("P0", "B0"):
+                return True
             case Request():
                 self._reader_side, self._is_profile, self._is_programming = side, False, False
                 self._sides[1 - side].deframer.hunt()

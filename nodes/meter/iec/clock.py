@@ -5,9 +5,11 @@ from datetime import UTC, datetime
 from nodes.metering.events import Status
 from nodes.metering.history import Interval
 from nodes.metering.metering import Metering
+from nodes.metering.timekeeper import EARLIEST_S, LATEST_S
 from nodes.metering.zone import moment
 from protocols.iec62056_21.addresses import CLOCK, DATE, TIME, is_same
 from protocols.iec62056_21.data_sets import DataSet, Value
+from protocols.iec62056_21.server import Refusal
 from protocols.iec62056_21.stamps import Season, Stamp, parse_date, parse_time
 
 
@@ -45,6 +47,8 @@ class Clock:
                 clock_s -= self.offset_min(wanted.season) * 60
             else:
                 clock_s = self._metering.zone.to_utc_s(wanted.moment, now.season is Season.SUMMER)
+            if not EARLIEST_S <= clock_s < LATEST_S:
+                raise Refusal("bad value")
             self._metering.set_clock(clock_s)
         return True
 

@@ -57,7 +57,11 @@ def read_total_kwh(path: Path) -> Decimal:
         text = file.read(_LONGEST_SNAPSHOT + 1)
     rest = _TIMES.sub(" ", _LABELS.sub(" ", text))
     totals = list(_TOTAL.finditer(rest))
-    if len(text) <= _LONGEST_SNAPSHOT and len(totals) == 1:
+    totals = [each for each in totals if each[2]] or totals
+    is_whole = len(text) <= _LONGEST_SNAPSHOT and all(
+        text.count(opening) == text.count(closing) for opening, closing in ("()", "{}")
+    )
+    if is_whole and len(totals) == 1:
         number, unit = totals[0].groups("")
         kwh = Decimal(number.replace(",", "."))
         is_meant = unit or _TIMES.search(text) or text.strip() == number

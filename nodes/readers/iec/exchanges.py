@@ -56,6 +56,7 @@ class Exchanges:
         self._room, ends_at = MAX_ANSWER, clock.monotonic() + LONGEST_ANSWER_S
         answer = await self._sound()
         self.round_trip_s = self.line.round_trip_s
+        self.line.note_answer()
         parts = []
         while isinstance(answer, Block | Line):
             parts.append(answer.text)

@@ -130,8 +130,8 @@ class IecReader(Reader):
             return rows.of_periods(profile.decode(text), self._place, usual)
 
     async def read_clock(self) -> ClockReading:
-        stamp, asked, round_trip_s = await self._dial.read(self._session)
-        self.fastest_s = min(self.fastest_s, round_trip_s)
+        stamp, asked, round_trip_s = await self._dial.read(session := self._session)
+        self.fastest_s = min(self.fastest_s, session.exchanges.line.fastest_s)
         return ClockReading(self._place(stamp), asked, round_trip_s)
 
     async def set_clock(self, moment: datetime) -> None:

@@ -35,7 +35,6 @@ from protocols.iec62056_21.session import LONGEST_REACTION_S, REACTION_S, Phase
 STANDARD, METERSIM = "standard", "metersim"
 
 _GOODBYE_S = 3.0
-_ROUND_TRIPS_OF_SILENCE = 4
 
 
 class Declined(Failure):
@@ -48,7 +47,7 @@ class Declined(Failure):
 
 @dataclass
 class Learnt:
-    """What outlasts a connection. `password_is_right` is `None` until the meter has said."""
+    """What outlasts a connection. `password_is_right` is `None` until it has been tried."""
 
     dialect: str | None
     identification: Identification | None = None
@@ -107,7 +106,7 @@ class Session:
         if self._phase is Phase.PROGRAMMING or self._learnt.dialect == METERSIM:
             return self._phase is Phase.PROGRAMMING
         if self._learnt.password_is_right is False:
-            raise Failure("the meter has refused the password, so it is not sent again")
+            raise Failure("the meter has not accepted the password, so it is not sent again")
         with self.blaming("the request for programming mode"):
             answer = await self._begin(PROGRAMMING)
         if self._learnt.dialect == METERSIM:
@@ -176,13 +175,12 @@ class Session:
             await self._sign_off()
             identification = await line.sign_on(self._address, self._timeout_s, self._timeout_s / 2)
         learnt.identification = identification
-        patience_s = LONGEST_REACTION_S + _ROUND_TRIPS_OF_SILENCE * line.round_trip_s
         asked, otherwise = self._openings(identification, mode)
         if asked:
             await self._open_with(asked)
         elif identification.mode == "B":
             await line.switch(identification.baud)
-        if otherwise and await line.stays_silent(min(patience_s, self._timeout_s / 2)):
+        if otherwise and await line.stays_silent(min(line.patience_s, self._timeout_s / 2)):
             await self._open_with(asked := otherwise)
         answer = await self.exchanges.answer()
         if not isinstance(answer, Line):
@@ -205,8 +203,8 @@ class Session:
         MeterSim takes any text as its identification, and ignores what it does not know.
         """
         dialect, option = self._learnt.dialect, meter.select(mode)
-        if dialect == METERSIM or (dialect is None and not meter.maker):
-            return metersim.READOUT, None if dialect else option
+        if dialect == METERSIM or not (dialect or meter.maker or meter.mode == "C"):
+            return metersim.READOUT, None
         if meter.mode == "C":
             return option, None if dialect or self._learnt.is_ours else metersim.READOUT
         if not meter.maker:
@@ -214,10 +212,10 @@ class Session:
         return None, option if dialect else metersim.READOUT
 
     async def _give_password(self) -> None:
-        """A NAK may mean a wrong one, and real meters count those. So may silence on a port."""
+        """A NAK may mean a wrong one, and real meters count those. So may their silence."""
         learnt = self._learnt
         is_known = bool(learnt.password_is_right)
-        if self._line.port and not is_known:
+        if not (is_known or learnt.is_ours):
             learnt.password_is_right = False
         with self.blaming("the password"):
             request = Command("P1", f"({self._password})")

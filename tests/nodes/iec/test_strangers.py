@@ -1,0 +1,240 @@
+"""Our reader with other makers' meters, and with what is no meter at all."""
+
+import asyncio
+import random
+from datetime import datetime
+
+import pytest
+
+from nodes.hes import values
+from nodes.hes.errors import Failure, Garbled, Setback, Unanswered
+from protocols.iec62056_21.characters import with_parity
+from tests.nodes.bench import in_loop
+from tests.nodes.iec.rig import (
+    ACK,
+    NAK,
+    PROGRAMMING,
+    READOUT,
+    SIGN_ON,
+    Stranger,
+    block,
+    command,
+    reading,
+)
+
+pytestmark = pytest.mark.usefixtures("no_pauses")
+
+MODE_C = {SIGN_ON: b"/ISK5MT174\r\n"}
+LOGIN = {**MODE_C, PROGRAMMING: command("P0", "(1)"), b"\x01P1": ACK}
+DATA = block("1-1:1.8.0(0012345,67*kWh)1.6.0(01.5*kW)(2603171415)\r\n1.6*1(000013,0)!\r\n")
+WITH_PARITY = {
+    with_parity(SIGN_ON): with_parity(MODE_C[SIGN_ON]),
+    with_parity(READOUT): with_parity(DATA),
+}
+HEADER = "P.01(1260701001500)(00)(15)(2)(1.5.0)(kW)(1.8.0)(kWh)\r\n"
+METERSIM = {
+    b"ACK050\r\n": b"0.0.0(12345678)\r\n1.8.0(0012345.67*kWh)\r\n"
+    b"0.9.1(14:22:31)\r\n0.9.2(26-03-17)\r\n!\r\n",
+    b"P.01(26": b"(2026-03-17)(14:10)(000030.960*kWh)(230*V)(008.5*A)(0.92)\r\n!\r\n",
+    b"P.01(": b"No-Data\r\n!\r\n",
+}
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        {**MODE_C, READOUT: DATA},
+        {SIGN_ON: b"\x00\xff\x02/\x7f/ISK5MT174\r\n", READOUT: b"\xff\x00" + DATA},
+        {**WITH_PARITY, SIGN_ON: with_parity(MODE_C[SIGN_ON])},
+        {**MODE_C, READOUT: DATA[:-1] + b"?", NAK: DATA},
+        {SIGN_ON: b"/KAM 685-382-QR-10\r\n" + DATA},
+        {SIGN_ON: b"/ABCE1\r\n" + DATA},
+        {SIGN_ON: b"/KAM 685\r\n\r\n" + DATA[1:-2]},
+    ],
+    ids=["mode C", "noise", "parity", "bad BCC", "mode A", "mode B", "no frame"],
+)
+@pytest.mark.parametrize("echo", [False, True])
+@in_loop
+async def test_what_real_meters_send_is_read(script, echo):
+    async with Stranger(script, echo) as meter, reading(meter) as reader:
+        _, *overview = (await reader.overview()).items()
+        energy, voltage = await reader.read(["energy", "voltage"])
+    assert [(address, values.show(value)) for address, value in overview] == [
+        ("1-1:1.8.0", "12345.67 kWh"),
+        ("1.6.0", "(1.5 kW, 2603171415)"),
+        ("1.6*1", "000013,0"),
+    ]
+    assert str(energy) == "12345670 Wh"
+    assert str(voltage) == "the meter's readout has no voltage (32.7.0)"
+    assert b"P1" not in b"".join(meter.heard)
+
+
+@in_loop
+async def test_a_gateway_that_needs_the_parity_gets_it_after_silence():
+    async with Stranger(WITH_PARITY) as meter, reading(meter, 2) as reader:
+        assert "1.6.0" in await reader.overview()
+
+
+@pytest.mark.parametrize("identification", [b"ZD5ME666-1003", b"ISK5ME382-1003", b"METER-1"])
+@in_loop
+async def test_metersim_is_read_without_a_flag_whatever_its_identification(
+    identification, monkeypatch
+):
+    monkeypatch.setattr("nodes.links.iec_line.LONGEST_REACTION_S", 0.05)
+    script = {SIGN_ON: b"/%b\r\n" % identification, **METERSIM}
+    async with Stranger(script) as meter, reading(meter) as reader:
+        rows = await reader.read_profile("load_profile", datetime(2026, 3, 17), None)
+        assert (await reader.read_profile("load_profile", None, None)).rows == ()
+        assert (await reader.read_clock()).shown == datetime(2026, 3, 17, 14, 22, 31)
+        with pytest.raises(Failure, match="which the MeterSim dialect lacks"):
+            await reader.write("C.1.1", "x")
+    assert rows.table().headings == (
+        "time",
+        "energy (Wh)",
+        "voltage (V)",
+        "current (A)",
+        "power_factor",
+    )
+    assert rows.table().rows == (("2026-03-17T14:10:00", "30960", "230", "8.5", "0.92"),)
+
+
+@pytest.mark.parametrize("echo", [False, True])
+@in_loop
+async def test_a_profile_comes_in_partial_blocks_with_a_repeat_and_several_headers(echo):
+    last = block("(2)(3,5)\r\nP.01(2260701000000)(80)(15)(1)(2.5.0)(kW)\r\n(4)\r\n")
+    script = {
+        **LOGIN,
+        b"\x01R6": [NAK, block(HEADER + "(1)(3.25)", b"\x04")],
+        ACK: last[:-1] + b"\0",
+        NAK: last,
+    }
+    async with Stranger(script, echo) as meter, reading(meter, zone=(60, "eu")) as reader:
+        table = (await reader.read_profile("load_profile", None, None)).table()
+    assert table.headings == ("time", "status", "1.5.0 (kW)", "energy (Wh)", "2.5.0 (kW)")
+    assert table.rows == (
+        ("2026-07-01T00:15:00+02:00", "0", "1", "3250", ""),
+        ("2026-07-01T00:30:00+02:00", "0", "2", "3500", ""),
+        ("2026-07-01T02:00:00+02:00", "128", "", "", "4"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("answer", "count"), [(HEADER + "(1)(2)", 1), ("P.01(ERROR)", 0), ("(ERROR)", 0)]
+)
+@in_loop
+async def test_a_meter_without_partial_blocks_is_asked_for_the_whole(answer, count):
+    script = {**LOGIN, b"\x01R6": block("(ER01)"), b"\x01R5": block(answer)}
+    async with Stranger(script) as meter, reading(meter) as reader:
+        assert len((await reader.read_profile("load_profile", None, None)).rows) == count
+
+
+@pytest.mark.parametrize("answer", [NAK, block("(ER02)"), b"\x01B0\x03q"])
+@in_loop
+async def test_a_password_that_was_not_acknowledged_is_not_sent_again(answer):
+    async with Stranger({**LOGIN, b"\x01P1": answer}) as meter, reading(meter) as reader:
+        for _ in range(2):
+            with pytest.raises(Failure, match="password"):
+                await reader.write("C.1.1", "x")
+    assert b"".join(meter.heard).count(b"P1") == 1
+
+
+@in_loop
+async def test_a_password_that_met_silence_is_not_sent_again():
+    async def hang_up(writer):
+        writer.close()
+
+    async with Stranger({**LOGIN, b"\x01P1": hang_up}) as meter, reading(meter) as reader:
+        with pytest.raises(Unanswered, match="no answer to the password"):
+            await reader.write("C.1.1", "x")
+        await reader.open()
+        with pytest.raises(Failure, match="so it is not sent again"):
+            await reader.write("C.1.1", "x")
+
+
+@in_loop
+async def test_a_sign_on_that_came_too_soon_after_the_readout_is_repeated(monkeypatch):
+    monkeypatch.setattr("nodes.links.iec_line.LONGEST_REACTION_S", 0.5)  # TCP delays ACKs.
+    script = {SIGN_ON: [MODE_C[SIGN_ON], b"", MODE_C[SIGN_ON]], READOUT: DATA}
+    async with Stranger(script) as meter, reading(meter, dialect="standard") as reader:
+        assert await reader.overview() == await reader.overview()
+    assert meter.heard == [SIGN_ON, READOUT, SIGN_ON, SIGN_ON, READOUT]
+
+
+@in_loop
+async def test_a_bad_bcc_is_asked_for_again_three_times():
+    bad = DATA[:-1] + b"?"
+    async with Stranger({**MODE_C, READOUT: bad, NAK: bad}) as meter, reading(meter) as reader:
+        with pytest.raises(Garbled, match="check character was wrong 4 times"):
+            await reader.overview()
+    assert meter.heard.count(NAK) == 3
+
+
+def endless(first, octets, pause_s):
+    async def send(writer):
+        writer.write(first)
+        while True:
+            writer.write(octets)
+            await writer.drain()
+            await asyncio.sleep(pause_s)
+
+    return send
+
+
+@pytest.mark.parametrize(
+    ("script", "timeout_s", "error"),
+    [
+        ({SIGN_ON: endless(b"", b"x" * 4096, 0)}, 0.1, Unanswered),
+        ({**MODE_C, READOUT: endless(b"\x02", b"1", 0.08)}, 0.1, Unanswered),
+        ({**MODE_C, READOUT: endless(b"", b"hello\r\n" * 20, 0.01)}, 0.1, Unanswered),
+        ({**MODE_C, READOUT: endless(b"\x02", b"1" * 65536, 0)}, 20, Garbled),
+        ({**MODE_C, READOUT: endless(b"", b"1(%b)\r\n" % (b"1" * 4000), 0)}, 20, Garbled),
+        ({**MODE_C, READOUT: block("(1)", b"\x04"), ACK: block("(1)", b"\x04")}, 20, Garbled),
+    ],
+    ids=["noise", "trickle", "chatter", "block", "lines", "partial blocks"],
+)
+@in_loop
+async def test_an_endless_answer_is_given_up(script, timeout_s, error, monkeypatch):
+    monkeypatch.setattr("nodes.readers.iec.exchanges.MAX_BLOCKS", 50)
+    async with Stranger(script) as meter, reading(meter, timeout_s) as reader:
+        with pytest.raises(error):
+            await reader.overview()
+
+
+@in_loop
+async def test_garbage_is_only_ever_a_setback_or_a_failure():
+    rng, failed = random.Random(3), 0
+    pieces = [
+        ACK,
+        NAK,
+        DATA,
+        block(""),
+        block(HEADER + "(x"),
+        block("0.9.1(9)"),
+        command("P0", "()"),
+        b"!\r\n",
+        b"(1)\r\n",
+        b"/A\r\n",
+    ]
+
+    async def babble(writer):
+        writer.write(
+            b"".join(rng.choice(pieces) + rng.randbytes(rng.choice([0, 0, 0, 2])) for _ in range(4))
+        )
+        writer.close()
+
+    for script in ({b"": babble}, {**MODE_C, b"": babble}, {**LOGIN, b"": babble}):
+        async with Stranger(script) as meter:
+            for _ in range(40):
+                async with reading(meter) as reader:
+                    work = rng.choice(
+                        [
+                            reader.overview,
+                            reader.read_clock,
+                            lambda: reader.read_profile("P.01", None, None),
+                        ]
+                    )
+                    try:
+                        await work()
+                    except (Setback, Failure):
+                        failed += 1
+    assert failed > 60
