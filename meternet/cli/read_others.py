@@ -83,7 +83,9 @@ async def _visit(
 def _result(answer: Any) -> Result:
     if isinstance(answer, Failure):
         return for_user(answer)
-    return answer if isinstance(answer, Fields) else Value(answer, values.show(answer))
+    if isinstance(answer, Fields):
+        return Value(answer.nested, str(answer)) if answer.is_single else answer
+    return Value(answer, values.show(answer))
 
 
 async def _in_local_time(wanted: ReadProfile, reader: Reader, findings: Findings) -> ReadProfile:

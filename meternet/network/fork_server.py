@@ -19,6 +19,7 @@ from meternet.network import engine, interfaces, isolation, linux, node_process,
 from meternet.network.channel import receive_blocking, receive_packet, send_packet
 from meternet.network.messages import ENGINE, Exited, Failed, Kill, Ready, SandboxSetup
 from nodes.program import Stopped
+from protocols.c12.tables import declare
 
 
 def main(runner_fd: int, setup_fd: int) -> None:
@@ -39,6 +40,8 @@ def main(runner_fd: int, setup_fd: int) -> None:
     except MachineLacks as error:
         send_packet(runner, Failed(str(error)))
         return
+    for text in setup.tables:
+        declare(text)
     _ForkServer(runner, host_proc).serve()
 
 

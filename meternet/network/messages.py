@@ -40,10 +40,13 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class SandboxSetup:
+    """`tables` are the C12.19 declarations in use, to be parsed once for all nodes."""
+
     hosts: str
     ip_version: int
     congestion_control: str
     shaper: str = "engine"
+    tables: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from meternet.spec.capture import Capture
 from meternet.spec.event_plan import Schedule
 from meternet.spec.link import Settings
 from meternet.spec.link_plan import PlannedLink
+from meternet.spec.meter import Meter
 from meternet.spec.network_plan import NetworkPlan, PlannedNode
 from meternet.spec.profiles import one_way
 
@@ -28,8 +29,13 @@ from meternet.spec.profiles import one_way
 def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
     hosts = ["127.0.0.1 localhost", "::1 localhost"]
     hosts += [f"{node.address} {node.name}" for node in plan.nodes.values()]
+    tables = frozenset(
+        node.tables
+        for node in plan.nodes.values()
+        if isinstance(node.spec, Meter) and node.spec.is_c12
+    )
     return SandboxSetup(
-        "\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control, plan.shaper
+        "\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control, plan.shaper, tables
     )
 
 

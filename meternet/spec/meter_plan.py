@@ -9,6 +9,9 @@ from meternet.errors import BadInput
 from meternet.spec.document import MAX_FILE_BYTES, Document, KeyPath, read_bytes
 from meternet.spec.meter import Meter, MeterSettings
 from nodes.messages import USUAL_PORTS, Identity, MeterConfig, PushConfig, Secrets, Target
+from nodes.meter.c12.tables.stock import Stock
+from nodes.metering.records import Records
+from nodes.program import Stopped
 from protocols.c12 import tables
 
 
@@ -54,9 +57,12 @@ def tables_of(settings: MeterSettings, document: Document, at: KeyPath) -> str:
         return ""
     at = (*at, "tables")
     try:
-        return read_tables(document.place(at).folder / settings.tables)
-    except ValueError as error:
+        text = read_tables(document.place(at).folder / settings.tables)
+        # It refuses what a meter cannot serve.
+        Stock(MeterConfig(Identity("", 1, "", 0), tables=text), Records())
+    except (ValueError, Stopped) as error:
         raise BadInput(document.problem(at, f"tables: {error}")) from None
+    return text
 
 
 def secrets_of(settings: MeterSettings, seed: int, name: str) -> Secrets:

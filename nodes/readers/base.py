@@ -41,7 +41,14 @@ class Fields:
     lines: tuple[tuple[str, str], ...]
     problem: str = ""
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it is one field, asked for by its name."""
+        return len(self.lines) == 1 and not isinstance(self.nested, dict) and not self.problem
+
     def __str__(self) -> str:
+        if self.is_single:
+            return self.lines[0][1]
         return "; ".join(f"{name}={text}" for name, text in self.lines)
 
 

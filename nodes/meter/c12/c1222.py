@@ -1,18 +1,15 @@
 """A meter's C12.22 ports: a line for each TCP connection, or one UDP port."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 
 from nodes import clock, transport
-from nodes.meter.ports import Host, Port
+from nodes.meter.ports import Host
+from nodes.meter.ports.datagram_port import DatagramPort
 from protocols.c12.access import Tables
 from protocols.c12.c1222 import ber
 from protocols.c12.c1222.message import MAX_DATAGRAM
 from protocols.c12.c1222.server import Server, Settings
-from protocols.dlms.errors import RemoteProtocolError
-
-log = logging.getLogger(__name__)
 
 
 class C1222Line:
@@ -32,30 +29,15 @@ class C1222Line:
             await asyncio.sleep(0)
 
 
-class C1222UdpPort(Port):
+class C1222UdpPort(DatagramPort):
     def __init__(self, host: Host, tables: Tables, settings: Settings) -> None:
         super().__init__(host)
         self._server = Server(tables, settings, MAX_DATAGRAM)
-        self._listener: transport.UdpListener | None = None
-
-    async def open(self) -> None:
-        address = self._host.config.identity.address
-        self._listener = await transport.listen_udp(address, self.number, self._receive)
-        self.number = self._listener.port
 
     def go_dark(self) -> None:
-        if self._listener:
-            self._listener.close()
-            self._listener = None
+        super().go_dark()
         self._server.sessions.clear()
 
-    def _receive(self, datagram: bytes, peer: transport.Peer) -> None:
-        try:
-            response = self._server.respond(datagram, clock.monotonic(), peer)
-        except RemoteProtocolError as error:
-            log.warning("discarding a datagram from %s: %s", peer, error)
-        except Exception as error:
-            self._host.fail(error)
-        else:
-            if response and self._listener:
-                self._listener.send(response, peer)
+    def _answers(self, datagram: bytes, peer: transport.Peer) -> list[bytes]:
+        response = self._server.respond(datagram, clock.monotonic(), peer)
+        return [response] if response else []

@@ -1,20 +1,17 @@
 """A meter's UDP port, for the wrapper."""
 
-import logging
 from typing import NamedTuple
 
 from nodes import clock, transport
-from nodes.meter.ports.base import MAX_CONNECTIONS, Host, Port
+from nodes.meter.ports.base import MAX_CONNECTIONS, Host
+from nodes.meter.ports.datagram_port import DatagramPort
 from nodes.meter.ports.roster import Roster
 from protocols.dlms import acse
 from protocols.dlms.codes import AssociationResult
 from protocols.dlms.datagrams import Responder
 from protocols.dlms.device import LogicalDevice
-from protocols.dlms.errors import RemoteProtocolError
 from protocols.dlms.server import Server
 from protocols.dlms.wrapper import Frame
-
-log = logging.getLogger(__name__)
 
 _AARE, _RLRE, _EXCEPTION_RESPONSE = b"\x61", b"\x63", b"\xd8"
 
@@ -50,7 +47,7 @@ class _Caller:
         return answers
 
 
-class UdpPort(Port):
+class UdpPort(DatagramPort):
     """Callers without an association are counted apart, so they can push out only each other.
 
     They are kept at all so that a refused AARQ or an RLRQ can come again, and get the same answer.
@@ -60,40 +57,22 @@ class UdpPort(Port):
         super().__init__(host)
         timeout_s = host.config.inactivity_timeout_s
         self.callers: dict[_Key, _Caller] = {}
-        self._listener: transport.UdpListener | None = None
         self._associated = Roster("associations", MAX_CONNECTIONS, timeout_s, self._forget)
         self._others = Roster(None, MAX_CONNECTIONS, None, self._forget)
 
-    async def open(self) -> None:
-        address = self._host.config.identity.address
-        self._listener = await transport.listen_udp(address, self.number, self._receive)
-        self.number = self._listener.port
-
     def go_dark(self) -> None:
-        if self._listener:
-            self._listener.close()
-            self._listener = None
+        super().go_dark()
         self._associated.dismiss_all()
         self._others.dismiss_all()
 
-    def _receive(self, datagram: bytes, peer: transport.Peer) -> None:
-        try:
-            frame = Frame.decode(datagram)
-        except RemoteProtocolError as error:
-            log.warning("discarding a datagram from %s: %s", peer, error)
-            return
+    def _answers(self, datagram: bytes, peer: transport.Peer) -> list[bytes]:
+        frame = Frame.decode(datagram)
         device = self._host.model.physical.devices.get(frame.destination)
         # Two servers that answered each other's exceptions would never stop.
         if device is None or frame.apdu.startswith(_EXCEPTION_RESPONSE):
-            return
-        try:
-            answers = self._respond(_Key(peer, frame.source, device), frame.apdu)
-        except Exception as error:
-            self._host.fail(error)
-            return
-        assert self._listener
-        for apdu in answers:
-            self._listener.send(Frame(frame.destination, frame.source, apdu).encode(), peer)
+            return []
+        answers = self._respond(_Key(peer, frame.source, device), frame.apdu)
+        return [Frame(frame.destination, frame.source, apdu).encode() for apdu in answers]
 
     def _respond(self, key: _Key, apdu: bytes) -> list[bytes]:
         if key not in self.callers:

@@ -113,6 +113,12 @@ def test_a_fault_in_declared_tables_is_told_with_their_file_and_line(load):
     assert "mine.txt:3: " in refusal(load, one("protocol: c12.18, tables: mine.txt"))
 
 
+def test_tables_that_no_meter_can_serve_are_refused_before_it_starts(load):
+    Path("mine.txt").write_text("TYPE R = PACKED RECORD X : UINT8; END; TABLE 99 T = R;")
+    told = refusal(load, one("protocol: c12.18, tables: mine.txt"))
+    assert told.startswith("s.yaml:6: tables: a meter has its own standard tables")
+
+
 @pytest.mark.parametrize(
     ("step", "named", "cause"),
     [
