@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ NO_DATA = f"{LOAD_PROFILE}({ERROR}){CRLF}"
 _COUNT = re.compile("[0-9]{1,5}")
 _HEAD = re.compile(r"[0-9A-Fa-f]{0,16} [0-9]{1,5} [0-9]{1,3}")
 _WITH_SECONDS = 12
+_NO_CLOCKS_YEAR = 9000
 
 
 class Selection(NamedTuple):
@@ -104,8 +105,8 @@ def _header(data_set: DataSet) -> tuple[Period, int]:
 
 
 def _after(stamp: Stamp, minutes: int) -> Stamp:
-    if stamp.moment.year >= datetime.max.year - 1:
-        raise Malformed("the profile runs past the year 9998")
+    if stamp.moment.year >= _NO_CLOCKS_YEAR:
+        raise Malformed(f"the profile runs into the year {_NO_CLOCKS_YEAR}")
     return Stamp(stamp.moment + timedelta(minutes=minutes), stamp.season)
 
 

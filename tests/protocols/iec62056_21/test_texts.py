@@ -117,6 +117,11 @@ def test_each_line_of_a_profile_is_one_period_after_its_header():
     ]
 
 
+def test_a_profile_ends_before_the_calendar_does():
+    with pytest.raises(Malformed, match="runs into the year 9000"):
+        list(profile.decode("P.01(2601010015)(0)(99999)(1)(a)()" + "(1)" * 40_000))
+
+
 def test_a_short_line_is_not_made_up_from_the_next():
     with pytest.raises(Malformed, match="fits no header"):
         list(profile.decode("P.01(2601010015)(0)(15)(2)(a)()(b)()\r\n(1)\r\n(2)\r\n"))
