@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from protocols.c12.ap_title import ApTitle
-
 from meternet.dlms import url as dlms_url
 from meternet.dlms.credentials import octets
 from meternet.errors import suggest
-from meternet.spec.meter_plan import read_tables
+from meternet.spec.declared_tables import read_tables
 from meternet.spec.protocols import FAMILIES, check_key
 from meternet.urls import locate
 from nodes.messages import USUAL_PORTS, C12Security, MeterProtocol, Secrets, Target, Transport
 from nodes.readers.base import Options, Reader
-from nodes.readers.kinds import reader_for
+from nodes.readers.operations import reader_for
+from protocols.c12.ap_title import ApTitle
 
 DIALECTS = "standard", "metersim"
 

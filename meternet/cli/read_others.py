@@ -13,7 +13,7 @@ from nodes.hes import items, values
 from nodes.hes.errors import Failure, Setback
 from nodes.messages import Item, Read, ReadProfile
 from nodes.readers.base import Fields, Reader
-from nodes.readers.operations import check
+from nodes.readers.checks import check
 from nodes.readers.profiles import read_profile
 
 _ZONE_STEP = timedelta(minutes=15)

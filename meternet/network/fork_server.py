@@ -18,8 +18,8 @@ from meternet.errors import MachineLacks
 from meternet.network import engine, interfaces, isolation, linux, node_process, strays
 from meternet.network.channel import receive_blocking, receive_packet, send_packet
 from meternet.network.messages import ENGINE, Exited, Failed, Kill, Ready, SandboxSetup
+from nodes.families import preload
 from nodes.program import Stopped
-from protocols.c12.tables import declare
 
 
 def main(runner_fd: int, setup_fd: int) -> None:
@@ -40,8 +40,8 @@ def main(runner_fd: int, setup_fd: int) -> None:
     except MachineLacks as error:
         send_packet(runner, Failed(str(error)))
         return
-    for text in setup.tables:
-        declare(text)
+    for protocol, tables in setup.protocols:
+        preload(protocol, tables)
     _ForkServer(runner, host_proc).serve()
 
 

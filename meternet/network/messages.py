@@ -7,7 +7,7 @@ from pathlib import Path
 
 from meternet.network.link_model import Shape
 from meternet.network.timeline import Timeline
-from nodes.messages import Config, Inventory
+from nodes.messages import Config, Inventory, MeterProtocol
 
 ENGINE = "link.engine"  # the dot keeps it apart from every node's name
 
@@ -40,13 +40,13 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class SandboxSetup:
-    """`tables` are the C12.19 declarations in use, to be parsed once for all nodes."""
+    """`protocols` are those of the meters, each with the C12.19 tables that a user declares."""
 
     hosts: str
     ip_version: int
     congestion_control: str
     shaper: str = "engine"
-    tables: frozenset[str] = frozenset()
+    protocols: frozenset[tuple[MeterProtocol, str]] = frozenset()
 
 
 @dataclass(frozen=True)

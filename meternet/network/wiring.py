@@ -29,13 +29,10 @@ from meternet.spec.profiles import one_way
 def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
     hosts = ["127.0.0.1 localhost", "::1 localhost"]
     hosts += [f"{node.address} {node.name}" for node in plan.nodes.values()]
-    tables = frozenset(
-        node.tables
-        for node in plan.nodes.values()
-        if isinstance(node.spec, Meter) and node.spec.is_c12
-    )
+    nodes = plan.nodes.values()
+    spoken = frozenset((x.spec.protocol, x.tables) for x in nodes if isinstance(x.spec, Meter))
     return SandboxSetup(
-        "\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control, plan.shaper, tables
+        "\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control, plan.shaper, spoken
     )
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from meternet.spec.network_checks import Problems
 from nodes.messages import Item, Operation, Read, ReadProfile
-from nodes.readers.operations import check
+from nodes.readers.checks import check
 
 if TYPE_CHECKING:
     from meternet.spec.network_plan import NetworkPlan

@@ -1,4 +1,4 @@
-"""A meter's settings made concrete: its secrets, its files, and where its pushes go."""
+"""A meter's settings made concrete: its secrets, its extension, and where its pushes go."""
 
 import hashlib
 import math
@@ -9,10 +9,6 @@ from meternet.errors import BadInput
 from meternet.spec.document import MAX_FILE_BYTES, Document, KeyPath, read_bytes
 from meternet.spec.meter import Meter, MeterSettings
 from nodes.messages import USUAL_PORTS, Identity, MeterConfig, PushConfig, Secrets, Target
-from nodes.meter.c12.tables.stock import Stock
-from nodes.metering.records import Records
-from nodes.program import Stopped
-from protocols.c12 import tables
 
 
 @dataclass(frozen=True)
@@ -37,32 +33,6 @@ def read_extension(settings: MeterSettings, document: Document, at: KeyPath) -> 
     except (ValueError, RecursionError, MemoryError) as error:
         raise BadInput(document.problem(at, f"extension: {error}")) from None
     return Extension(path.absolute(), source)
-
-
-def read_tables(path: Path) -> str:
-    """The declarations in a user's file. Raises `ValueError` if it cannot be read."""
-    try:
-        text = read_bytes(path, MAX_FILE_BYTES).decode("utf-8-sig")
-        tables.declare(text)
-    except UnicodeDecodeError:
-        raise BadInput(f"{path}: save it as UTF-8") from None
-    except tables.DeclarationError as error:
-        raise BadInput(f"{path}:{error.line}: {error.message}") from None
-    return text
-
-
-def tables_of(settings: MeterSettings, document: Document, at: KeyPath) -> str:
-    """`at` is where the meter's keys are in `document`."""
-    if settings.tables is None:
-        return ""
-    at = (*at, "tables")
-    try:
-        text = read_tables(document.place(at).folder / settings.tables)
-        # It refuses what a meter cannot serve.
-        Stock(MeterConfig(Identity("", 1, "", 0), tables=text), Records())
-    except (ValueError, Stopped) as error:
-        raise BadInput(document.problem(at, f"tables: {error}")) from None
-    return text
 
 
 def secrets_of(settings: MeterSettings, seed: int, name: str) -> Secrets:

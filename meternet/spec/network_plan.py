@@ -11,11 +11,12 @@ from meternet.spec import abilities, cautions, network_checks
 from meternet.spec.ap import Ap, Poll
 from meternet.spec.capture import Capture
 from meternet.spec.custody import Custody, plan_custody
+from meternet.spec.declared_tables import tables_of
 from meternet.spec.document import Document, KeyPath
 from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES, Pair, join_channels, plan_link
 from meternet.spec.link_plan import PlannedLink as PlannedLink
 from meternet.spec.meter import Meter
-from meternet.spec.meter_plan import Extension, read_extension, tables_of, target_of
+from meternet.spec.meter_plan import Extension, read_extension, target_of
 from meternet.spec.network_checks import MAX_PAIRS as MAX_PAIRS
 from meternet.spec.network_checks import Groups as Groups
 from meternet.spec.network_checks import Problems as Problems

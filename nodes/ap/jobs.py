@@ -27,7 +27,7 @@ from nodes.hes.fieldwork import Fieldwork
 from nodes.hes.notes import Journal, Notes
 from nodes.messages import Job, Operation, Outcome, Progress, Read, ReadProfile, Target
 from nodes.program import Stopped, task_group
-from nodes.readers.operations import check
+from nodes.readers.checks import check
 from protocols.backhaul import codec
 from protocols.backhaul import messages as wire
 from protocols.backhaul.codec import Record

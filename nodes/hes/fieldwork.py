@@ -36,9 +36,8 @@ from nodes.messages import (
     Write,
 )
 from nodes.program import Report, task_group
-from nodes.readers import operations as reader_operations
 from nodes.readers.base import Reader
-from nodes.readers.kinds import reader_for
+from nodes.readers.operations import attempt_at, reader_for
 from protocols.dlms.security import Sender
 
 log = logging.getLogger(__name__)
@@ -208,7 +207,7 @@ class Fieldwork:
     def _attempt_at(self, task: _Task) -> Attempt:
         session, doubt, notes = task.session, task.tracker.doubt, task.tracker.notes
         if isinstance(session, Reader):
-            return reader_operations.attempt_at(task.job.operation, session, doubt, notes)
+            return attempt_at(task.job.operation, session, doubt, notes)
         match operation := task.job.operation:
             case Read():
                 return partial(operations.read, operation, session)

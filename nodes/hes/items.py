@@ -147,6 +147,16 @@ def locate_profile(name: str) -> Obis:
     return logical_name
 
 
+def common_name(text: str) -> str:
+    """Our name for an OBIS code, where it has one. Any other text stays."""
+    try:
+        code = Obis.parse(text)
+    except ValueError:
+        return text
+    values = {at.descriptor.logical_name: k for k, at in NAMES.items() if at.descriptor.member == 2}
+    return (values | {at: name for name, at in PROFILES.items()}).get(code, text)
+
+
 def locate_column(name: str) -> tuple[Obis, int | None]:
     """An object and its attribute. A code stands for every column taken from its object."""
     if descriptor := COLUMNS.get(name):

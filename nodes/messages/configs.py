@@ -107,6 +107,7 @@ class MeterConfig:
     `security` is that of DLMS, also in mode E. `c12_security` is the least that a C12 meter takes.
     `identification` replaces the text after the slash of IEC 62056-21's sign-on. Without an
     `ap_title`, a C12.22 meter answers to any. `tables` declares the manufacturer's C12.19 tables.
+    A new meter shows the time of `shown_zone`, while its consumption still follows `clock`.
     """
 
     identity: Identity
@@ -133,6 +134,7 @@ class MeterConfig:
     identification: str | None = None
     ap_title: str | None = None
     tables: str = field(default="", repr=False)
+    shown_zone: ClockConfig | None = None
 
 
 @dataclass(frozen=True)

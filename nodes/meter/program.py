@@ -2,16 +2,16 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Coroutine
 from typing import Any
 
-from nodes.messages import Inventory, MeterConfig, MeterProtocol
-from nodes.meter import c12, iec
+from nodes.families import port_of
+from nodes.messages import Inventory, MeterConfig
 from nodes.meter.broadcast import BroadcastPort
 from nodes.meter.image_transfer import Timings
 from nodes.meter.log_limit import LogLimit
 from nodes.meter.model import Model
-from nodes.meter.ports import MAX_CONNECTIONS, PORTS, Host, Port
+from nodes.meter.ports import MAX_CONNECTIONS, PORTS, Host
 from nodes.program import Program
 from protocols.dlms.classes import ImageInfo
 from protocols.dlms.schema import show_octets
@@ -19,13 +19,6 @@ from protocols.dlms.schema import show_octets
 __all__ = ["MAX_CONNECTIONS", "Meter"]
 
 log = logging.getLogger(__name__)
-
-_PORTS: Mapping[MeterProtocol, Callable[[Host], Port]] = {
-    "dlms": lambda host: PORTS[host.config.transport](host),
-    "iec62056-21": iec.port,
-    "c12.18": c12.port,
-    "c12.22": c12.port,
-}
 
 
 class Meter(Program):
@@ -38,8 +31,9 @@ class Meter(Program):
         self.serial_port: str | None = None
         self._timings = timings or Timings()
         self.model = Model(config, self._timings, self._activate)
+        port = PORTS[config.transport] if config.protocol == "dlms" else port_of(config.protocol)
         try:
-            self._port = _PORTS[config.protocol](Host(config, self.model, self._spawn, self._fail))
+            self._port = port(Host(config, self.model, self._spawn, self._fail))
         except BaseException:
             self.model.close()
             raise

@@ -22,7 +22,8 @@ def metering_for(config: MeterConfig) -> Metering:
     if not abs(clock.drift_ppm) <= MAX_DRIFT_PPM:
         raise BadInput(f"the clock's drift is {clock.drift_ppm} ppm, beyond {MAX_DRIFT_PPM} ppm")
     load = Load(config.consumption, f"{identity.seed}/{identity.number}", clock.utc_offset_min)
-    zone = Zone.under(clock.daylight_saving, clock.utc_offset_min)
+    shown = config.shown_zone or clock
+    zone = Zone.under(shown.daylight_saving, shown.utc_offset_min)
     try:
         return Metering(load, zone, clock.offset_s, clock.drift_ppm)
     except ValueError as error:

@@ -4,33 +4,24 @@ from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from nodes.hes import items, values
+from nodes.families import reader_of
+from nodes.hes import values
 from nodes.hes.clock_sync import ClockSync
 from nodes.hes.doubts import doubt_about
 from nodes.hes.errors import Failure
 from nodes.hes.notes import Notes
 from nodes.messages import (
-    Item,
     Operation,
-    PushFirmware,
     Read,
     ReadProfile,
-    SendApdu,
-    SwitchRelay,
     SyncClock,
     Table,
     Target,
     Write,
 )
-from nodes.readers.base import Fields, Reader
-from nodes.readers.kinds import READERS
+from nodes.readers.base import Fields, Options, Reader
+from nodes.readers.checks import check
 from nodes.readers.profiles import read_profile
-
-_ONLY_IN_DLMS = {
-    PushFirmware: "has no firmware transfer",
-    SwitchRelay: "has no command for a relay",
-    SendApdu: "takes no DLMS APDU",
-}
 
 
 class Told(NamedTuple):
@@ -42,25 +33,8 @@ class Told(NamedTuple):
         return values.show(self.value)
 
 
-def check(operation: Operation, target: Target) -> None:
-    """Raise `ValueError`, with a message for the user, if no such meter could carry this out."""
-    if target.protocol == "dlms":
-        if isinstance(operation, Read | Write | ReadProfile):
-            items.check(operation)
-        return
-    kind = READERS[target.protocol]
-    match operation:
-        case Read(item):
-            kind.check_read(target, _name_of(item))
-        case Write(item, value):
-            kind.check_write(target, _name_of(item), value)
-        case ReadProfile(profile):
-            kind.check_profile(target, profile)
-            items.check_rows(operation)
-        case SyncClock():
-            pass
-        case _:
-            raise ValueError(f"{target.protocol} {_ONLY_IN_DLMS[type(operation)]}")
+def reader_for(target: Target, timeout_s: float, options: Options | None = None) -> Reader:
+    return reader_of(target.protocol)(target, timeout_s, options)
 
 
 def attempt_at(
@@ -101,9 +75,3 @@ async def _attempt(
     if isinstance(answer, Failure):
         raise answer
     return str(answer)
-
-
-def _name_of(item: Item) -> str:
-    if item.class_id is not None or item.attribute is not None:
-        raise ValueError("only DLMS has a class_id or an attribute")
-    return item.name

@@ -7,7 +7,7 @@ from typing import Any
 
 from nodes import clock
 from nodes.hes.errors import Failure, Lost
-from nodes.hes.items import cannot_write
+from nodes.hes.items import cannot_write, common_name
 from nodes.hes.rows import Rows
 from nodes.messages import Target
 from nodes.readers.base import ClockReading, Options, Reader
@@ -56,7 +56,7 @@ class C12Reader(Reader):
 
     @classmethod
     def check_read(cls, target: Target, name: str) -> None:
-        if name.lower() not in NAMES:
+        if common_name(name).lower() not in NAMES:
             _named(target, name)
 
     @classmethod
@@ -76,7 +76,7 @@ class C12Reader(Reader):
 
     @classmethod
     def check_profile(cls, target: Target, name: str) -> None:
-        if name.lower() not in naming.PROFILES:
+        if common_name(name).lower() not in naming.PROFILES:
             advice = hint(name, naming.PROFILES, f"use {' or '.join(naming.PROFILES)}")
             raise ValueError(f"a C12 meter has no profile {name!r}; {advice}")
 
@@ -98,7 +98,7 @@ class C12Reader(Reader):
         return {name: value for name, value in found if not isinstance(value, Absent)}
 
     async def read(self, names: Sequence[str]) -> list[Any | Failure]:
-        asked_for = []
+        names, asked_for = [common_name(name) for name in names], []
         for name in names:
             with suppress(ValueError):
                 if name.lower() not in NAMES:
@@ -127,7 +127,7 @@ class C12Reader(Reader):
             self.check_profile(self.target, name)
         except ValueError as error:
             raise Failure(str(error)) from None
-        if name.lower() == "event_log":
+        if common_name(name).lower() == "event_log":
             return await read_events(self._tables, await self._meter_clock(), start)
         profile = await LoadProfile.of(self._tables)
         return await profile.rows(await self._meter_clock(), start, end)

@@ -5,11 +5,15 @@ import re
 import signal
 import socket
 import subprocess
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from nodes.messages import ClockConfig
+from meternet.spec.lone_meter import load_meter
+from nodes.messages import ClockConfig, Identity
+from nodes.meter.settings import metering_for
+from nodes.metering.zone import Zone
 from tests.meternet.cli.serving import listening, serving
 from tests.meternet.dlms.served import served
 from tests.meternet.harness import METERNET, PATIENCE_S
@@ -49,6 +53,32 @@ def test_an_id_that_is_not_digits_is_the_identification_as_in_metersim(tmp_path)
     with serving(tmp_path, *flags) as meter:
         lines = dialogue(meter.port, b"/?!", b"ACK050")
     assert lines[:2] == ["/ZD5ME666-667", "0.0.0(12345678)"]
+
+
+@pytest.mark.parametrize(
+    ("zone", "offset_min", "rules"),
+    [
+        ("<+03>-3", 180, "none"),
+        ("CET-1CEST,M3.5.0,M10.5.0/3", 60, "eu"),
+        ("EST5EDT,M3.2.0,M11.1.0", -300, "us"),
+    ],
+)
+def test_a_served_iec_meter_has_the_hosts_zone_and_the_energy_of_any(zone, offset_min, rules):
+    def config(*settings):
+        return load_meter(Identity("meter", 1, "127.0.0.1", 0), None, {}, settings, None)
+
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("TZ", zone)
+            time.tzset()
+            iec, named = config(f"protocol={IEC}"), config(f"protocol={IEC}", "clock.utc_offset=0")
+    finally:
+        time.tzset()
+    ours, dlms = metering_for(iec), metering_for(config())
+    assert (ours.zone, metering_for(named).zone) == (Zone.under(rules, offset_min), Zone())
+    with ours.at(now := dlms.now()), dlms.at(now):
+        assert ours.energy() == dlms.energy()
+    assert iec.inactivity_timeout_s is None
 
 
 def test_a_table_prints_every_field_by_name(read):

@@ -62,7 +62,7 @@ async def meter_of(protocol, transport="tcp", time=BERLIN, **settings):
 async def test_one_meter_and_seed_give_the_figures_of_dlms(still, protocol, transport):
     names = "energy", "energy_export", "reactive_energy", "maximum_demand", "serial_number", "clock"
     async with meter_of("dlms") as dlms, meter_of(protocol, transport) as other:
-        for name in names:
+        for name in (*names, "1.0.1.8.0.255"):
             expected, found = [await each(Read(Item(name))) for each in (dlms, other)]
             assert (found.error, found.value) == ("", expected.value), name
         expected, found = [await each(ReadProfile()) for each in (dlms, other)]
@@ -76,6 +76,7 @@ async def test_rows_and_columns_are_chosen_as_in_dlms(still, protocol):
     choices = {
         ReadProfile(last_s=24 * 3600): 96,
         ReadProfile(start=BEFORE_THE_SWITCH, end=AFTER_THE_SWITCH): 5,
+        ReadProfile("1.0.99.1.0.255", last_s=3600): 4,
         ReadProfile(start=AFTER_THE_SWITCH, end=AFTER_THE_SWITCH): 1,
         ReadProfile(start=AFTER_SUMMER_TIME + timedelta(days=1)): 0,
         ReadProfile(entries=(3, 6), columns=("time", "1.0.2.8.0.255")): 4,
