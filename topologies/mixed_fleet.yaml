@@ -2,7 +2,7 @@
 version: 1
 nodes:
   hes:         {kind: hes}
-  router:      {kind: ap, mode: router}
+  ap:          {kind: ap, mode: router}
   storing:     {kind: ap, mode: store-and-forward}
   hybrid:      {kind: ap, mode: hybrid}
   north-dlms:  {kind: meter}
@@ -20,13 +20,13 @@ nodes:
 profiles:
   radio: {medium: shared, rate: 300kbit, overhead: 30B, delay: 20ms, loss: 2%}
 links:
-  to-router:   {between: [hes, router], profile: lte-m}
+  to-ap:       {between: [hes, ap], profile: lte-m}
   to-storing:  {between: [hes, storing], profile: lte-m}
   to-hybrid:   {between: [hes, hybrid], profile: lte-m}
-  north-dlms:  {between: [router, north-dlms], profile: radio}
-  north-iec:   {between: [router, north-iec], profile: radio}
-  north-c1218: {between: [router, north-c1218], profile: radio}
-  north-c1222: {between: [router, north-c1222], profile: radio}
+  north-dlms:  {between: [ap, north-dlms], profile: radio}
+  north-iec:   {between: [ap, north-iec], profile: radio}
+  north-c1218: {between: [ap, north-c1218], profile: radio}
+  north-c1222: {between: [ap, north-c1222], profile: radio}
   east-dlms:   {between: [storing, east-dlms], profile: radio}
   east-iec:    {between: [storing, east-iec], profile: radio}
   east-c1218:  {between: [storing, east-c1218], profile: radio}

@@ -9,7 +9,7 @@ from meternet.decode.capture_file import open_capture
 from meternet.decode.keyring import Keyring
 from meternet.decode.reading import Context
 from meternet.decode.run_folder import RunFolder
-from meternet.decode.tally import OTHER
+from meternet.decode.tally import OTHER, PARTS
 from meternet.decode.traffic import Traffic
 
 
@@ -36,6 +36,7 @@ def breakdown(capture: Path, keyring: Keyring | None = None) -> Breakdown:
         traffic = Traffic(file, context)
         deque(traffic.read(), maxlen=0)
     tally = context.tally
-    parts = {**tally.parts, OTHER: tally.bytes - sum(tally.parts.values())}
+    parts = {label: tally.parts[label] for label in PARTS if label in tally.parts}
+    parts[OTHER] = tally.bytes - sum(parts.values())
     notes = tuple(traffic.notes())
     return Breakdown(tally.packets, tally.bytes, parts, tally.retransmissions, notes)

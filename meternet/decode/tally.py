@@ -9,7 +9,8 @@ from meternet.words import plural
 IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL = "IP", "TCP", "UDP", "DLMS", "payload", "backhaul"
 IEC, C12 = "IEC 62056-21", "ANSI C12"
 SENT_AGAIN, OTHER = "sent again", "other"
-_USUAL = IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL, SENT_AGAIN
+PARTS = IP, TCP, UDP, DLMS, IEC, C12, PAYLOAD, BACKHAUL, SENT_AGAIN
+_USUAL = tuple(part for part in PARTS if part not in (IEC, C12))
 
 
 class Remark(Enum):

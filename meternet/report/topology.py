@@ -44,6 +44,8 @@ class Group(msgspec.Struct, frozen=True):
     @property
     def settings(self) -> tuple[str, ...]:
         security = "no security" if self.security == "none" else self.security
+        if self.protocol == "iec62056-21":  # Its key is for mode E, which no step uses.
+            security = ""
         return tuple(filter(None, (self.mode, self.protocol, self.transport, security)))
 
 

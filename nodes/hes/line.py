@@ -6,7 +6,8 @@ from contextlib import suppress
 from typing import TypeVar
 
 from nodes import clock, links, transport
-from nodes.hes.errors import Failure, Garbled, Lost, Setback, Unanswered
+from nodes.hes.connecting import connecting, silence
+from nodes.hes.errors import Failure, Garbled, Lost
 from protocols.dlms.client import Exchange
 from protocols.dlms.errors import LocalProtocolError, Refusal, RemoteProtocolError
 
@@ -43,12 +44,8 @@ class Line:
         self.abort()
         retransmit_s = min(_FIRST_RETRANSMISSION_S, self._timeout_s / 4)
         try:
-            async with asyncio.timeout(self._timeout_s):
+            async with connecting(self._timeout_s):
                 self._link = await links.open_link(endpoint, retransmit_s=retransmit_s)
-        except TimeoutError:
-            raise self._silence("the connection request") from None
-        except transport.TransportError as error:
-            raise Unanswered(f"cannot connect: {error}") from None
         except LocalProtocolError as error:
             raise Failure(f"cannot connect: {error}") from None
 
@@ -87,7 +84,7 @@ class Line:
             result: T = end.value
             return result
         except TimeoutError:
-            raise self._silence(what) from None
+            raise silence(what, self._timeout_s) from None
         except transport.TransportError as error:
             raise Lost(f"no answer to {what}: {error}") from None
         except RemoteProtocolError as error:
@@ -110,6 +107,3 @@ class Line:
         if apdu:
             self.fastest_s = min(self.fastest_s, self.answered_at - sent_at)
         return answer
-
-    def _silence(self, what: str) -> Setback:
-        return Unanswered(f"no answer to {what} within {self._timeout_s:g} s")

@@ -2,10 +2,11 @@
 
 import asyncio
 from abc import abstractmethod
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager, suppress
 
 from nodes import clock, transport
+from nodes.hes.connecting import connecting, silence
 from nodes.hes.errors import Busy, Failure, Garbled, Lost, Setback, Unanswered
 from nodes.readers.c12.session import Session
 from protocols.c12 import psem
@@ -90,16 +91,9 @@ class PsemSession(Session):
                     raise Busy(f"{what} refused: {refusal}") from None
             await asyncio.sleep(pause_s)
 
-    @asynccontextmanager
-    async def _connecting(self) -> AsyncIterator[None]:
+    def _connecting(self) -> AbstractAsyncContextManager[None]:
         self.abort()
-        try:
-            async with asyncio.timeout(self.timeout_s):
-                yield
-        except TimeoutError:
-            raise self._silence("the connection request") from None
-        except transport.TransportError as error:
-            raise Unanswered(f"cannot connect: {error}") from None
+        return connecting(self.timeout_s)
 
     @contextmanager
     def _explained(self, what: str) -> Iterator[None]:
@@ -120,8 +114,9 @@ class PsemSession(Session):
             raise
 
     def _silence(self, what: str, reason: str = "") -> Unanswered:
-        ending = f": {reason}" if reason else f" within {self.timeout_s:g} s"
-        return Unanswered(f"no answer to {what}{ending}")
+        if reason:
+            return Unanswered(f"no answer to {what}: {reason}")
+        return silence(what, self.timeout_s)
 
 
 def wrong_password(code: Code) -> Failure:

@@ -1,6 +1,5 @@
 """One IEC 62056-21 meter, as steps, polls and `meternet read` use it."""
 
-import asyncio
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -8,7 +7,8 @@ from itertools import count
 from typing import Any
 
 from nodes import transport
-from nodes.hes.errors import Failure, Lost, Unanswered
+from nodes.hes.connecting import connecting
+from nodes.hes.errors import Failure, Lost
 from nodes.hes.items import PROFILES, cannot_write
 from nodes.hes.rows import Rows
 from nodes.messages import Target
@@ -61,17 +61,11 @@ class IecReader(Reader):
         self.abort()
         target, options = self.target, self.options
         stream: transport.Stream
-        try:
-            async with asyncio.timeout(self.timeout_s):
-                if target.transport == "serial":
-                    stream = transport.open_serial(target.address, options.baud or SIGN_ON_BAUD)
-                else:
-                    stream = await transport.connect(target.address, target.port)
-        except TimeoutError:
-            silence = f"no answer to the connection request within {self.timeout_s:g} s"
-            raise Unanswered(silence) from None
-        except transport.TransportError as error:
-            raise Unanswered(f"cannot connect: {error}") from None
+        async with connecting(self.timeout_s):
+            if target.transport == "serial":
+                stream = transport.open_serial(target.address, options.baud or SIGN_ON_BAUD)
+            else:
+                stream = await transport.connect(target.address, target.port)
         self._opened = Session(stream, target, options, self.timeout_s, self._learnt)
 
     async def close(self) -> None:
