@@ -16,6 +16,7 @@ IDLE_S = 120.0
 """A client loses its turn after this long without a byte either way."""
 
 _USUAL_BAUD = 9600
+_LINGER_S = 3.0  # A meter begins its answer within 2.2 s.
 
 
 class _DeviceGone(Stopped):
@@ -119,12 +120,15 @@ class Bridge(Program):
             self._waiting.put_nowait(connection)
 
     async def _take_turns(self, line: _Line) -> None:
+        following = None
         while True:
-            client = self._client = await self._waiting.get()
+            client = self._client = following or await self._waiting.get()
             log.info("%s has the line", client.peer)
             try:
-                with suppress(transport.TransportError):
-                    await self._listen_to(client, line)
+                following = None
+                await self._listen_to(client, line)
+            except transport.TransportError:
+                following = await self._linger()
             finally:
                 self._client = None
                 client.close()
@@ -140,6 +144,14 @@ class Bridge(Program):
             await line.send(octets)
             self._heard_at = clock.monotonic()
         log.info("%s has been quiet for %g s", client.peer, self._idle_s)
+
+    async def _linger(self) -> transport.Connection | None:
+        """A client that has sent its last may still listen. Gives the next one, if that comes."""
+        while clock.monotonic() < (quiet_at := self._heard_at + _LINGER_S):
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(quiet_at):
+                    return await self._waiting.get()
+        return None
 
     async def _answer(self, line: _Line) -> None:
         """What the meter says while nobody has the line is lost, as on a wire."""

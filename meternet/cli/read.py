@@ -29,22 +29,21 @@ def read_once(visit: Callable[[], Findings], as_json: bool) -> int:
 
 
 def poll(visit: Callable[[], Findings], as_json: bool, interval_s: float) -> int:
-    """Until Ctrl-C, or until nobody reads the output. A meter that is away is tried again."""
-    began = time.monotonic()
+    """Until Ctrl-C, until nobody reads the output, or if what has never worked is refused."""
+    began, has_worked = time.monotonic(), False
     while True:
         try:
             findings = visit()
         except MeterError as error:
-            _complain(str(error))
-            if _is_lasting(error):
-                return 1
+            findings = Findings({"": error})
         else:
             results = findings.results
             if not _print(read_json.line(results) if as_json else read_text.page(results) + "\n"):
                 return 0
-            _complain(*findings.errors, *findings.notes)
-            if any(map(_is_lasting, results.values())):
-                return 1
+        _complain(*findings.errors, *findings.notes)
+        if not has_worked and any(map(_is_lasting, findings.results.values())):
+            return 1
+        has_worked |= not findings.errors
         time.sleep(interval_s - (time.monotonic() - began) % interval_s)
 
 

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime
 from typing import Any
 
 from meternet.cli.findings import ALIASES, NEEDS_A_PROFILE, Findings, Result, Value
@@ -14,10 +14,7 @@ from nodes.hes.errors import Failure, Setback
 from nodes.messages import Item, Read, ReadProfile
 from nodes.readers.base import Fields, Reader
 from nodes.readers.checks import check
-from nodes.readers.profiles import read_profile
-
-_ZONE_STEP = timedelta(minutes=15)
-_FURTHEST_ZONE = timedelta(hours=14)
+from nodes.readers.profiles import read_profile, zone_of_clock
 
 
 def read(what: Sequence[str], rows: ReadProfile, reader: Reader) -> Findings:
@@ -89,15 +86,11 @@ def _result(answer: Any) -> Result:
 
 
 async def _in_local_time(wanted: ReadProfile, reader: Reader, findings: Findings) -> ReadProfile:
-    """These meters tell no offset from UTC, so it is taken from the time that they show."""
+    """These meters are asked by their own time."""
     if not any(end and end.tzinfo for end in (wanted.start, wanted.end)):
         return wanted
-    shown, asked, _ = await reader.read_clock()
-    offset = round((shown.replace(tzinfo=UTC) - asked) / _ZONE_STEP) * _ZONE_STEP
-    if abs(offset) > _FURTHEST_ZONE:
-        raise Failure(f"the meter's clock shows {shown}, so give its own times, with no offset")
-    zone = timezone(offset)
-    findings.notes.append(f"the meter tells no offset; by its clock, its times are in {zone}")
+    zone = await zone_of_clock(reader)
+    findings.notes.append(f"by the meter's clock, its times are in {zone}")
 
     def local(moment: datetime | None) -> datetime | None:
         return moment and moment.astimezone(zone).replace(tzinfo=None)

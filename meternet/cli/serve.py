@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -45,6 +46,13 @@ def placed(
     config = replace(config, serial_number=meter_id, state=Path(state) if state else None)
     if config.protocol == "iec62056-21":
         config = _identified(config, meter_id)
+    elif state and any(Path(state).glob("meter_data*.txt")):
+        console(sys.stderr).print(
+            printable(
+                f"Caution: MeterSim's files in {state} are taken up only by a new meter with "
+                "--protocol iec62056-21. For that, first remove meter.sqlite3 and lock from it."
+            )
+        )
     if config.transport == "serial":
         if host:
             raise BadInput("--host means nothing to a serial port; leave it out")

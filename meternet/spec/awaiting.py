@@ -54,6 +54,8 @@ class Cuts:
 
     def _objection(self, kind: str, meter: str) -> str:
         spec = self._network.nodes[meter].spec
+        if isinstance(spec, Meter) and spec.protocol != "dlms":
+            return f"{meter} cannot do this: {spec.protocol} has no notices"
         if not (isinstance(spec, Meter) and spec.last_gasp_s):
             return f"{meter} sends no notices; give it a key such as last_gasp: 1s"
         if meter not in self._cuts:

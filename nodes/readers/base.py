@@ -65,7 +65,7 @@ class Reader(ABC):
 
     Whatever goes wrong is a `Setback` or a `Failure`. `timeout_s` limits the wait for each answer,
     and `fastest_s` is the shortest round trip so far. Times are aware if the target's zone is
-    known, and otherwise naive and the meter's own.
+    known, or if the meter gives them in UTC. Others are naive and the meter's own.
 
     The names of `nodes.hes.items.NAMES` give what they give in DLMS: a `Quantity` in the same
     unit, a `datetime`, or text. Other names are the protocol's own.

@@ -39,9 +39,11 @@ class Code(NamedTuple):
         return None
 
     def names(self, other: "Code | Obis") -> bool:
-        """Whether the two agree in all groups that both have."""
+        """A medium or channel that is left out is 0 or 1: electricity, and not gas beside it."""
         ends = zip(self[:2], other[:2], strict=True)
-        return self[2:] == other[2:] and all(None in pair or pair[0] == pair[1] for pair in ends)
+        return self[2:] == other[2:] and all(
+            one == two or {one, two} in ({None, 0}, {None, 1}) for one, two in ends
+        )
 
 
 def short(obis: Obis) -> str:

@@ -36,6 +36,7 @@ _LINE = re.compile(rb"([ -~]*)\r?\n")
 _LINE_END = re.compile(rb"[\n\x01\x02\x06\x15]")
 _NEWLINE = re.compile(rb"\n")
 _FRAME_END = re.compile(rb"[\x01\x03\x04]|" + SIGN_ON.pattern)
+_FRAME_OR_LINE_END = re.compile(_FRAME_END.pattern + rb"|\n")
 
 
 class Deframer:
@@ -43,11 +44,12 @@ class Deframer:
 
     `size` is the last message's. `parity` says whether the peer sends that in the high bit.
     While `hunting`, all is noise but a sign-on, until an identification has come.
+    With `one_line`, a frame that is not whole at the end of a line is noise.
     """
 
     def __init__(self, max_frame: int = MAX_FRAME) -> None:
         self.size = 0
-        self.parity = self.hunting = False
+        self.parity = self.hunting = self.one_line = False
         self._max_frame = max_frame
         self._raw = bytearray()
         self._text = bytearray()
@@ -130,14 +132,15 @@ class Deframer:
 
     def _frame(self) -> tuple[Message, int] | None:
         text = self._text
-        end = _FRAME_END.search(text, max(1, self._searched - LONGEST_SIGN_ON), self._max_frame)
+        ending = _FRAME_OR_LINE_END if self.one_line else _FRAME_END
+        end = ending.search(text, max(1, self._searched - LONGEST_SIGN_ON), self._max_frame)
         if end is None:
             self._searched = len(text)
             if len(text) < self._max_frame:
                 return None
             size = max(1, self._max_frame - LONGEST_SIGN_ON)
             return Noise(size, too_long=True), size
-        if end[0] == SOH or len(end[0]) > 1:  # The sender has given this frame up.
+        if end[0] in (SOH, b"\n") or len(end[0]) > 1:  # The sender has given this frame up.
             return Noise(end.start()), end.start()
         if end.end() == len(text):
             return None

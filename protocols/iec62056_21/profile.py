@@ -1,6 +1,7 @@
 """VDEW's load profile, P.01: what is asked for, and the headers and lines of the answer."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from decimal import Decimal
@@ -77,20 +78,34 @@ def encode(periods: Iterable[Period], period_s: int) -> str:
     return "".join(line + CRLF for line in lines) or NO_DATA
 
 
-def decode(text: str) -> Iterator[Period]:
-    head, minutes = None, 0
-    for line in text.splitlines():
-        for data_set in parse_line(line.rstrip().removesuffix("!")):
+def decode(text: str, borders: Sequence[int] = ()) -> Iterator[Period]:
+    """`borders` are where partial blocks met, in rising order. They may leave out a line's end."""
+    head, minutes, end = None, 0, 0
+    for line in (lines := text.splitlines(keepends=True)):
+        start, end = end, end + len(line)
+        most_periods = 1 + bisect_left(borders, end) - bisect_right(borders, start)
+        for data_set in parse_line((line := line.rstrip()).removesuffix("!")):
             values: Sequence[Value] = data_set.values
             if data_set.address:
                 head, minutes = _header(data_set)
                 values = values[4 + 2 * len(head.channels) :]
-            if head is None or len(values) % len(head.channels):
+            if head is None or len(values) % (count := len(head.channels)):
                 raise Malformed(f"{excerpt(line)} fits no header")
-            # Partial blocks may leave out the line's end.
-            for at in range(0, len(values), count := len(head.channels)):
-                yield head._replace(values=tuple(x.number for x in values[at : at + count]))
+            if not data_set.address and lines[1:] and len(values) > most_periods * count:
+                raise Malformed(f"{excerpt(line)} has more values than its header has channels")
+            for at in range(0, len(values), count):
+                yield _filled(head, values[at : at + count])
                 head = head._replace(stamp=_after(head.stamp, minutes))
+
+
+def _filled(head: Period, cells: Sequence[Value]) -> Period:
+    """A cell's own unit goes before its header's. One without a digit, such as ---, is empty."""
+    for cell in cells:
+        if cell.number is None and any(map(str.isdigit, cell.text)):
+            raise Malformed(f"{excerpt(str(cell))} is no number")
+    pairs = zip(head.channels, cells, strict=True)
+    channels = tuple(Channel(address, cell.unit or unit) for (address, unit), cell in pairs)
+    return head._replace(channels=channels, values=tuple(cell.number for cell in cells))
 
 
 def _header(data_set: DataSet) -> tuple[Period, int]:

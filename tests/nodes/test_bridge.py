@@ -87,6 +87,17 @@ async def test_a_second_client_waits_until_the_first_has_gone():
 
 
 @in_loop
+async def test_a_client_that_has_sent_its_last_still_gets_the_answer(monkeypatch):
+    monkeypatch.setattr("nodes.bridge._LINGER_S", 60)
+    async with bridged(protocol="dlms") as (meter, connect, _):
+        client = await connect()
+        await passes(b"question", client, meter)
+        client._writer.write_eof()
+        await asyncio.sleep(0.1)
+        await passes(b"answer", meter, client)
+
+
+@in_loop
 async def test_a_quiet_client_loses_its_turn():
     async with bridged(idle_s=0.05) as (_, connect, _):
         with pytest.raises(transport.TransportError, match="closed by peer"):

@@ -31,6 +31,8 @@ class IecLine:
         port = stream if isinstance(stream, transport.SerialPort) else None
         while True:
             await self._follow(port)
+            # A stray STX must not swallow the dialect's lines.
+            self._deframer.one_line = self._server.phase is not Phase.PROGRAMMING
             if self._server.phase is Phase.HDLC:
                 await self._hand_over(stream, heard)
             elif message := self._deframer.next_message():

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from itertools import accumulate
 
 from nodes import clock
 from nodes.links.iec_line import LONGEST_ANSWER_S, IecLine
@@ -36,6 +37,7 @@ class Exchanges:
         self.line = line
         self.asked = clock.wall()
         self.round_trip_s = math.inf
+        self.borders: list[int] = []  # Where the last answer's partial blocks met.
         self._timeout_s = timeout_s
         self._room = MAX_ANSWER
 
@@ -63,6 +65,7 @@ class Exchanges:
             if isinstance(answer, Line) and END in (answer.text[:1], answer.text.rstrip()[-1:]):
                 return Line(CRLF.join([*parts[:-1], "" if answer.text[0] == END else answer.text]))
             if isinstance(answer, Block) and not answer.more:
+                self.borders = list(accumulate(map(len, parts[:-1])))
                 return Block("".join(parts))
             if clock.monotonic() > ends_at:
                 raise Malformed(f"it has not ended after {LONGEST_ANSWER_S:g} s")

@@ -24,6 +24,7 @@ _ONLY_IN_DLMS = (
 _TEXTS = ("firmware_version", SERIAL_NUMBER)
 _RELAY_STATES = {Decimal(0): "disconnected", Decimal(1): "connected"}
 _LONGEST_ADDRESS = 32
+_C12_TABLE = re.compile(r"([SM]T[0-9]+|\w+_TBL)(\..*)?", re.IGNORECASE)
 
 ADDRESSES: Mapping[str, str] = {
     name: short(location.descriptor.logical_name)
@@ -45,6 +46,8 @@ def check(name: str) -> None:
         raise ValueError(f"{name} is only in DLMS")
     if name in items.PROFILES or is_same(name, LOAD_PROFILE):
         raise ValueError(f"{name} is a profile, so it takes a read_profile step")
+    if _C12_TABLE.fullmatch(name):
+        raise ValueError(f"{name} is in a table of ANSI C12")
     # A maker's own addresses need not be OBIS codes, but they are no words.
     if re.fullmatch("[A-Za-z_ -]{4,}|", name):
         close = difflib.get_close_matches(name.lower(), ADDRESSES, n=1, cutoff=0.55)

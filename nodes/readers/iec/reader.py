@@ -1,7 +1,6 @@
 """One IEC 62056-21 meter, as steps, polls and `meternet read` use it."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from typing import Any
@@ -121,7 +120,8 @@ class IecReader(Reader):
         text = await self._ask_for_profile(what, selection)
         with session.blaming(what):
             usual = profile.REGISTERS if self._learnt.is_ours else ()
-            return rows.of_periods(profile.decode(text), self._place, usual)
+            periods = profile.decode(text, session.exchanges.borders)
+            return rows.of_periods(periods, self._place, usual)
 
     async def read_clock(self) -> ClockReading:
         stamp, asked, round_trip_s = await self._dial.read(session := self._session)
@@ -155,16 +155,17 @@ class IecReader(Reader):
 
     async def _ask_for_profile(self, what: str, selection: profile.Selection) -> str:
         """Not every meter has partial blocks."""
-        in_blocks = DataSet.of(LOAD_PROFILE, str(selection._replace(lines=BLOCK_LINES)))
-        with suppress(Declined):
-            return await self._session.command(what, "R6", in_blocks) or ""
-        try:
-            whole = DataSet.of(LOAD_PROFILE, str(selection))
-            return await self._session.command(what, "R5", whole) or ""
-        except Declined as declined:
-            if declined.text == ERROR:
-                return ""
-            raise
+        for command, lines in ("R6", BLOCK_LINES), ("R5", None):
+            wanted = DataSet.of(LOAD_PROFILE, str(selection._replace(lines=lines)))
+            try:
+                if text := await self._session.command(what, command, wanted):
+                    return text
+                declined = Declined(what, "the answer holds no profile")
+            except Declined as refusal:
+                if refusal.text == ERROR and is_same(refusal.address, LOAD_PROFILE):
+                    return ""  # Without the address, ERROR is a refusal and not an empty range.
+                declined = refusal
+        raise declined
 
     def _widened(self, end: datetime | None, outwards: int) -> datetime | None:
         """By a minute, and by an hour that comes twice. Beyond two-digit years, it is open."""
@@ -178,5 +179,5 @@ class IecReader(Reader):
     def _place(self, stamp: Stamp) -> datetime:
         if stamp.season is Season.UTC:
             moment = stamp.moment.replace(tzinfo=UTC)
-            return self._zone.local(moment.timestamp()) if self._zone else stamp.moment
+            return self._zone.local(moment.timestamp()) if self._zone else moment
         return self.placed(stamp.moment, stamp.season and stamp.season is Season.SUMMER)

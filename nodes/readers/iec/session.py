@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from nodes import transport
+from nodes.hes.connecting import silence
 from nodes.hes.errors import Failure, Garbled, Lost, Unanswered
 from nodes.links.iec_line import IecLine
 from nodes.messages import Target
@@ -38,11 +39,11 @@ _GOODBYE_S = 3.0
 
 
 class Declined(Failure):
-    """The meter said no. `text` is its error message, if it sent one."""
+    """The meter said no. `text` is its error message, if it sent one, with its `address`."""
 
-    def __init__(self, what: str, text: str) -> None:
+    def __init__(self, what: str, text: str, address: str = "") -> None:
         super().__init__(f"{what} refused: {text}")
-        self.text = text
+        self.text, self.address = text, address
 
 
 @dataclass
@@ -126,7 +127,8 @@ class Session:
             if isinstance(answer, Line):
                 raise Malformed("it is in no frame")
         if error := self._refusal_in(answer):
-            raise Declined(what, error)
+            address = answer.text.partition("(")[0].strip() if isinstance(answer, Block) else ""
+            raise Declined(what, error, address)
         return answer.text if isinstance(answer, Block) else None
 
     async def read(self, name: str, address: str) -> DataSet:
@@ -135,7 +137,12 @@ class Session:
         found = [each for each in data_sets.parse(text or "") if each.values]
         if not found:
             raise Declined(what, "the answer holds no value")
-        return next((each for each in found if is_same(address, each.address)), found[0])
+        for each in found:
+            if is_same(address, each.address):
+                return each
+        if found[0].address:
+            raise Failure(f"the meter answered {what} with {data_sets.excerpt(str(found[0]))}")
+        return found[0]
 
     async def write(self, name: str, data_set: DataSet) -> None:
         if (text := await self.command(what := f"the write of {name}", "W1", data_set)) is not None:
@@ -161,7 +168,7 @@ class Session:
                 case TimeoutError() if self._line.received:
                     raise Unanswered(f"the answer to {what} did not end in time") from None
                 case TimeoutError():
-                    raise Unanswered(f"no answer to {what} within {self._timeout_s:g} s") from None
+                    raise silence(what, self._timeout_s) from None
                 case transport.TransportError():
                     raise Lost(f"no answer to {what}: {error}") from None
                 case Malformed():

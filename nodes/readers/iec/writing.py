@@ -13,7 +13,8 @@ def value_for(name: str, value: str | bytes) -> Value | datetime:
     """Raises `ValueError`."""
     if name == CLOCK:
         return _moment(value)
-    if name in ADDRESSES and name != SERIAL_NUMBER:
+    shown = (pair for pair in ADDRESSES.items() if pair[0] not in (SERIAL_NUMBER, CLOCK))
+    if any(name == known or is_same(name, address) for known, address in shown):
         raise ValueError("the meter only shows it")
     if len(value) > MAX_DEVICE_ID_SIZE:
         raise ValueError(f"a value has at most {MAX_DEVICE_ID_SIZE} bytes")

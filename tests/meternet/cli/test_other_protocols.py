@@ -7,9 +7,13 @@ import socket
 import subprocess
 import time
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 
 import pytest
 
+from meternet.cli.findings import Findings, Value
+from meternet.cli.read import poll
+from meternet.dlms import MeterError
 from meternet.spec.lone_meter import load_meter
 from nodes.messages import ClockConfig, Identity
 from nodes.meter.settings import metering_for
@@ -119,8 +123,16 @@ def test_an_interval_polls_until_ctrl_c():
             polls = [json.loads(process.stdout.readline()) for _ in range(3)]
             process.send_signal(signal.SIGINT)
             assert process.wait(PATIENCE_S) == 130
-    energies = [poll["energy"]["value"] for poll in polls]
+    energies = [each["energy"]["value"] for each in polls]
     assert energies == sorted(energies)
+
+
+def test_a_poll_that_has_worked_goes_on_after_a_refusal(capsys):
+    good = Findings({"energy": Value(1, "1 Wh")})
+    visits = Mock(side_effect=[good, MeterError("busy"), good, KeyboardInterrupt])
+    with pytest.raises(KeyboardInterrupt):
+        poll(visits, as_json=False, interval_s=0.01)
+    assert capsys.readouterr() == ("energy  1 Wh\n\n" * 2, "meternet: busy\n")
 
 
 @pytest.mark.parametrize("protocol", [IEC, "c12.18"])

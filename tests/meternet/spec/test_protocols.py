@@ -125,7 +125,9 @@ def test_tables_that_no_meter_can_serve_are_refused_before_it_starts(load):
         ("firmware_push: {size: 1KiB}", ["old-1 to old-12", "ansi-1, ansi-2"], "no firmware"),
         ("{disconnect: , targets: [new, old-3]}", ["old-3 (iec62056-21)"], "for a relay"),
         ("{apdu: C001C100080000010000FF0200, targets: ansi}", ["ansi-1"], "no DLMS APDU"),
-        ("read: ST1", ["new-1, new-2 (dlms)"], "unknown name 'ST1'"),
+        ("read: ST1", ["new-1, new-2 (dlms)", "old-1 to"], "unknown name 'ST1'"),
+        ("{write: {object: 1.8.0, value: '1'}, targets: old}", ["old-1 to"], "only shows it"),
+        ("{await_notices: , targets: ansi, timeout: 1s}", ["ansi-1"], "c12.22 has no notices"),
         ("read: {object: energy, attribute: 3}", ["old-1", "ansi-2"], "only DLMS has"),
     ],
 )

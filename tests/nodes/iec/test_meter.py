@@ -225,3 +225,17 @@ async def test_garbage_neither_kills_nor_hangs_it():
 async def test_settings_that_the_protocol_cannot_carry_are_refused(settings, cause):
     with pytest.raises(BadInput, match=cause):
         await iec_meter(**settings).__aenter__()
+
+
+@in_loop
+async def test_a_stray_stx_does_not_silence_the_dialect():
+    async with iec_meter() as meter, bare(meter) as client:
+        request = b"\x02junk\r\nP.01(0101010000)(0112312359)\r\n"
+        assert await client.ask(request, b"!\r\n") == b"No-Data\r\n!\r\n"
+
+
+@in_loop
+async def test_a_register_of_gas_is_not_the_one_of_electricity():
+    async with iec_meter() as meter, bare(meter) as client:
+        await client.log_in()
+        assert b"ERROR unknown address" in await client.frame(command("R1", "7-0:1.8.0()"))

@@ -2,12 +2,14 @@
 
 import asyncio
 import random
-from datetime import datetime
+from datetime import UTC, datetime
 
 import pytest
 
 from nodes.hes import values
 from nodes.hes.errors import Failure, Garbled, Setback, Unanswered
+from nodes.messages import ReadProfile
+from nodes.readers.profiles import read_profile
 from protocols.iec62056_21.characters import with_parity
 from tests.nodes.bench import in_loop
 from tests.nodes.iec.rig import (
@@ -118,9 +120,7 @@ async def test_a_profile_comes_in_partial_blocks_with_a_repeat_and_several_heade
     )
 
 
-@pytest.mark.parametrize(
-    ("answer", "count"), [(HEADER + "(1)(2)", 1), ("P.01(ERROR)", 0), ("(ERROR)", 0)]
-)
+@pytest.mark.parametrize(("answer", "count"), [(HEADER + "(1)(2)", 1), ("P.01(ERROR)", 0)])
 @in_loop
 async def test_a_meter_without_partial_blocks_is_asked_for_the_whole(answer, count):
     script = {**LOGIN, b"\x01R6": block("(ER01)"), b"\x01R5": block(answer)}
@@ -238,3 +238,54 @@ async def test_garbage_is_only_ever_a_setback_or_a_failure():
                     except (Setback, Failure):
                         failed += 1
     assert failed > 60
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (block("(ERROR)"), "refused: ERROR"),
+        (ACK, "holds no profile"),
+        (block(HEADER + "(1)(2)\r\n(1)(2)(3)(4)\r\n"), "more values than its header"),
+        (block(HEADER + "(0.4x2)(2)\r\n"), "is no number"),
+    ],
+)
+@in_loop
+async def test_a_refused_or_garbled_profile_gives_no_rows(answer, cause):
+    async with Stranger({**LOGIN, b"\x01R": answer}) as meter, reading(meter) as reader:
+        with pytest.raises((Failure, Garbled), match=cause):
+            await reader.read_profile("load_profile", None, None)
+
+
+@in_loop
+async def test_a_cell_of_a_profile_keeps_its_own_unit():
+    answer = block("P.01(2601010015)(0)(15)(1)(1.8.0)()\r\n(12.5*kWh)\r\n(---)\r\n")
+    async with Stranger({**LOGIN, b"\x01R": answer}) as meter, reading(meter) as reader:
+        table = (await reader.read_profile("load_profile", None, None)).table()
+    assert (table.headings[2], [row[2] for row in table.rows]) == ("energy (Wh)", ["12500", ""])
+
+
+@in_loop
+async def test_no_other_register_is_taken_for_the_one_that_was_asked():
+    readout = "7-0:1.8.0(55.5*m3)\r\n1-2:1.8.0(9*kWh)\r\n1-0:1.8.0(123.456*kWh)\r\n!\r\n"
+    script = {**LOGIN, READOUT: block(readout), b"\x01R1": block("1.8.2(777*kWh)")}
+    async with Stranger(script) as meter, reading(meter) as reader:
+        energy, gas, tariff = await reader.read(["energy", "7-0:1.8.0", "1.8.1"])
+    assert (str(energy), str(gas)) == ("123456 Wh", "55.5 m3")
+    assert str(tariff) == "the meter answered the read of 1.8.1 with '1.8.2(777*kWh)'"
+
+
+@in_loop
+async def test_rows_in_utc_are_chosen_by_a_clock_in_local_time(wall):
+    wall[0] = datetime(2026, 3, 17, 12, 22, tzinfo=UTC)
+    rows = "P.01(2260317110000)(0)(15)(1)(1.8.0)(kWh)\r\n" + "(1)\r\n" * 6
+    script = {
+        **LOGIN,
+        command("R1", "0.9.1()"): block("0.9.1(14:22:00)"),
+        command("R1", "0.9.2()"): block("0.9.2(26-03-17)"),
+        b"\x01R6": block(rows),
+    }
+    async with Stranger(script) as meter, reading(meter) as reader:
+        found = await read_profile(reader, ReadProfile(last_s=3600))
+    assert [row[0] for row in found.table().rows] == [
+        f"2026-03-17T{time}:00+00:00" for time in ("11:30", "11:45", "12:00", "12:15")
+    ]
