@@ -78,7 +78,7 @@ async def _visit(
 
 
 def _result(answer: Any) -> Result:
-    if isinstance(answer, Failure):
+    if isinstance(answer, Failure | Setback):
         return for_user(answer)
     if isinstance(answer, Fields):
         return Value(answer.nested, str(answer)) if answer.is_single else answer

@@ -113,7 +113,10 @@ class Reader(ABC):
 
     @abstractmethod
     async def read(self, names: Sequence[str]) -> list[Any | Failure]:
-        """A fresh value for each name. One refusal does not lose the others."""
+        """A fresh value for each name. One refusal does not lose the others.
+
+        Nor need a `Setback` lose those before it: it may stand in place of all the rest.
+        """
 
     @abstractmethod
     async def write(self, name: str, value: str | bytes) -> None:

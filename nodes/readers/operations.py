@@ -8,7 +8,7 @@ from nodes.families import reader_of
 from nodes.hes import values
 from nodes.hes.clock_sync import ClockSync
 from nodes.hes.doubts import doubt_about
-from nodes.hes.errors import Failure
+from nodes.hes.errors import Failure, Setback
 from nodes.hes.notes import Notes
 from nodes.messages import (
     Operation,
@@ -49,6 +49,8 @@ async def read_each(reader: Reader, names: Sequence[str]) -> list[Told | Failure
     """A table that ends early is a failure here."""
 
     def told(answer: Any) -> Told | Failure:
+        if isinstance(answer, Setback):
+            raise answer
         if isinstance(answer, Fields) and answer.problem:
             return Failure(answer.problem)
         return answer if isinstance(answer, Failure) else Told(answer)

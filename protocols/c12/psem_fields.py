@@ -7,6 +7,10 @@ from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
 from protocols.dlms.octets import Reader
 
 
+class BadChecksum(RemoteProtocolError):
+    """Of a table's bytes, in a message that is otherwise whole."""
+
+
 class Field(Protocol):
     def encode(self, value: Any) -> bytes: ...
 
@@ -78,7 +82,7 @@ class _Checked:
     def decode(self, reader: Reader, repeats: int) -> bytes:
         octets = reader.take(reader.unsigned(2))
         if (sent := reader.byte()) != checksum(octets):
-            raise RemoteProtocolError(f"the checksum is {sent:02X}, not {checksum(octets):02X}")
+            raise BadChecksum(f"the checksum is {sent:02X}, not {checksum(octets):02X}")
         return octets
 
 

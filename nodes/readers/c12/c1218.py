@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from nodes import clock, transport
-from nodes.hes.errors import Failure, Garbled
+from nodes.hes.errors import Failure, Garbled, Unanswered
 from nodes.messages import Target
 from nodes.readers.base import Options
 from nodes.readers.c12.psem_session import PROGRESS_BYTES, PsemSession, wrong_password
@@ -46,8 +46,18 @@ class C1218Session(PsemSession):
         return min(self._link.terms.largest_message - psem.WRITE_OVERHEAD, psem.MAX_COUNT)
 
     async def open(self) -> None:
+        try:
+            await self._open()
+        except Unanswered:
+            if not (self._is_serial and self._link.advanced_at > -math.inf):
+                raise
+            # It acknowledged and kept silent, as for a duplicate of an earlier client's packet.
+            await self._open(toggle=True)
+
+    async def _open(self, toggle: bool = False) -> None:
         async with self._connecting():
             self._link = self._new_link()
+            self._link.toggle = toggle
             if baud := self._link.terms.baud:
                 self._stream = transport.open_serial(self.target.address, baud)
             else:

@@ -82,7 +82,7 @@ def _undone(source: Source, scalar: int, divisor: int) -> Source:
         return source
     if not (scalar and divisor):
         return source.doubted("ST62 gives it a scalar or divisor of 0")
-    return source._replace(factor=source.factor * divisor / scalar)
+    return source._replace(factor=source.factor * divisor, scalar=scalar)
 
 
 def _scaled(source: Source, value: Any) -> Decimal | None:

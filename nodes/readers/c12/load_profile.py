@@ -27,7 +27,12 @@ _STATUS_BITS = {
 _STATUSES = [
     sum(bit for flags, bit in _STATUS_BITS.items() if common & int(flags)) for common in range(16)
 ]
-_NO_MEASUREMENT = (ChannelStatus.OVERFLOW, ChannelStatus.TEST)
+_NO_MEASUREMENT = (
+    ChannelStatus.OVERFLOW,
+    ChannelStatus.SKIPPED,
+    ChannelStatus.TEST,
+    ChannelStatus.RECORDING_STOPPED,
+)
 _FORMATS = [1 << bit for bit in range(8)]
 _NO_TIME = timedelta()
 
@@ -71,6 +76,7 @@ class LoadProfile:
         return cls(tables, st61, channels(st61, st62, await Sources.of(tables)), ring)
 
     async def rows(self, clock: MeterClock, start: datetime | None, end: datetime | None) -> Rows:
+        await self._ring.check_size()
         ages = await self._ring.steadily(self._locate, lambda: self._walk(clock, start, end))
         status = [Heading("status", "")] * self._has_status
         columns = (Heading("time", ""), *status, *headings(self._channels))

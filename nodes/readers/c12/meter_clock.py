@@ -26,7 +26,8 @@ class MeterClock:
         if not isinstance(shown, datetime) or shown.year > _LAST_YEAR:
             return None
         if self._is_utc:
-            return self._in_zone(shown.replace(tzinfo=UTC)) if self._knows_zone else shown
+            moment = shown.replace(tzinfo=UTC)
+            return self._in_zone(moment) if self._knows_zone else moment
         return self._in_zone(self._reader.placed(shown, is_summer if self._shifts else False))
 
     def before(self, moment: datetime, span: timedelta, summers: int = 0) -> datetime:

@@ -11,11 +11,13 @@ from nodes.hes.errors import Busy, Failure, Garbled, Lost, Setback, Unanswered
 from nodes.readers.c12.session import Session
 from protocols.c12 import psem
 from protocols.c12.access import Code, Refusal, table_name
-from protocols.c12.psem_fields import Record
+from protocols.c12.psem_fields import BadChecksum, Record
 from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
 
 PROGRESS_BYTES = 1024
 """Each time so much more of a long answer has come, the wait for it starts afresh."""
+
+CHECKSUM_RETRIES = 3
 
 _LONGEST_GOODBYE_S = 5.0
 _BUSY_PAUSES_S = (0.05, 0.2, 0.5, 1.0, *[2.0] * 16)
@@ -78,7 +80,7 @@ class PsemSession(Session):
         while True:
             try:
                 with self._explained(what):
-                    return request.outcome(await self._exchange(request))
+                    return await self._sound_outcome(request)
             except Refusal as refusal:
                 if refusal.code is Code.ISSS and isinstance(request, psem.TRANSFERS):
                     self.abort()
@@ -90,6 +92,13 @@ class PsemSession(Session):
                 ):
                     raise Busy(f"{what} refused: {refusal}") from None
             await asyncio.sleep(pause_s)
+
+    async def _sound_outcome(self, request: psem.Request) -> Record:
+        """Only the answer to a read has a checksum, so asking again does no harm."""
+        for _ in range(CHECKSUM_RETRIES):
+            with suppress(BadChecksum):
+                return request.outcome(await self._exchange(request))
+        return request.outcome(await self._exchange(request))
 
     def _connecting(self) -> AbstractAsyncContextManager[None]:
         self.abort()
@@ -120,4 +129,6 @@ class PsemSession(Session):
 
 
 def wrong_password(code: Code) -> Failure:
+    if code is Code.SNS:
+        return Failure(f"the meter takes no password: {code}; give security none")
     return Failure(f"the meter refused the password: {code}")

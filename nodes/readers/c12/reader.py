@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from nodes import clock
-from nodes.hes.errors import Failure, Lost
+from nodes.hes.errors import Failure, Lost, Setback
 from nodes.hes.items import cannot_write, common_name
 from nodes.hes.rows import Rows
 from nodes.messages import Target
@@ -104,7 +104,15 @@ class C12Reader(Reader):
                 if name.lower() not in NAMES:
                     asked_for.append(_named(self.target, name).id)
         self._tables.refresh(asked_for)
-        return [await self._read(name) for name in names]
+        answers: list[Any] = []
+        try:
+            for name in names:
+                answers.append(await self._read(name))
+        except Setback as setback:
+            if not answers:
+                raise
+            answers += [setback] * (len(names) - len(answers))
+        return answers
 
     async def write(self, name: str, value: str | bytes) -> None:
         try:
@@ -177,7 +185,12 @@ class C12Reader(Reader):
         return serial_number
 
     async def _shown(self) -> datetime:
-        st52 = await self._tables.values(52)
+        try:
+            st52 = await self._tables.values(52)
+        except Failure:
+            if 52 not in (await self._tables.values(0))["STD_TBLS_USED"]:
+                raise Absent("the meter has no clock, since ST0 does not list ST52") from None
+            raise
         qualifier, shown = st52["TIME_DATE_QUAL"], st52.get("CLOCK_CALENDAR")
         self._clock = MeterClock(self, qualifier)
         if (moment := self._clock.moment(shown, qualifier["DST_FLAG"])) is None:

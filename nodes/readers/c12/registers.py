@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from nodes.hes.errors import Failure
-from nodes.readers.c12.remote_tables import RemoteTables, ends_early
+from nodes.readers.c12.remote_tables import RemoteTables, ends_early, too_long
 from nodes.readers.c12.sources import Source, Sources
 from protocols.c12.tables import declare
 from protocols.c12.tables.codes import TimeBase
@@ -73,13 +73,16 @@ async def read_register(tables: RemoteTables, name: str) -> Quantity:
         "DEMAND_SELECT": (_TOTALS, "DEMANDS", place, "DEMAND", 0),
         "PRESENT_VALUE_SELECT": ("PRESENT_VALUE", place),
     }
-    value, ended_in, _ = await tables.decode(declare()[register.table])
+    # In a table of another size than its layout, any register may have moved.
+    value, ended_in, surplus = await tables.decode(declare()[register.table])
+    if ended_in is not None:
+        raise Failure(ends_early(register.table, ended_in))
+    if surplus:
+        raise Failure(too_long(register.table))
     try:
         number = pick(value, paths[register.selection])
     except LookupError:
-        if ended_in is None:
-            raise Absent(f"ST{register.table} has no room for {name}") from None
-        raise Failure(ends_early(register.table, ended_in)) from None
+        raise Absent(f"ST{register.table} has no room for {name}") from None
     if not isinstance(number, int | Decimal):
         raise Failure(f"the meter's {name} is {number}")
     return Quantity(_trimmed(source.scale(number), register.decimals), source.unit)

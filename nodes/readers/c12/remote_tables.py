@@ -106,3 +106,7 @@ class RemoteTables:
 
 def ends_early(table: int, path: Path) -> str:
     return f"{table_name(table)} ends early, in {path_text(path) or 'its first field'}"
+
+
+def too_long(table: int) -> str:
+    return f"{table_name(table)} is longer than its layout, so its figures may be out of place"

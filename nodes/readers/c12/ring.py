@@ -1,12 +1,15 @@
 """A list in a table that the meter goes on filling while it is read: a profile, or a log."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 from nodes.hes.errors import Failure, Setback
-from nodes.readers.c12.remote_tables import RemoteTables, ends_early
+from nodes.readers.c12.remote_tables import RemoteTables, ends_early, too_long
+from protocols.c12.access import Refusal
 from protocols.c12.tables import Table, shapes
+from protocols.c12.tables.layout import MAX_SIZE
 from protocols.c12.tables.shapes import MAX_VALUES, Array, Place
 
 MAX_PASSES = 4
@@ -59,6 +62,13 @@ class Ring:
 
     def element(self, age: int) -> int:
         return self.position.element(age, self._array.length)
+
+    async def check_size(self) -> None:
+        """Some padding is let pass, but not room for one more byte in each element."""
+        beyond = self._offset + self._array.size + self._array.length - 1
+        with suppress(Refusal):
+            if beyond < MAX_SIZE and await self._tables.session.read(self._table.id, beyond, 1):
+                raise Failure(too_long(self._table.id))
 
     async def steadily(
         self, locate: Callable[[], Awaitable[Position]], walk: Callable[[], Awaitable[Found]]

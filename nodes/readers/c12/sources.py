@@ -44,9 +44,10 @@ class Source(NamedTuple):
     factor: Decimal = Decimal(1)
     doubt: str = ""
     time_base: int | None = None
+    scalar: int = 1
 
     def scale(self, number: int | Decimal) -> Decimal:
-        return number * self.factor
+        return number * self.factor / self.scalar
 
     def reading(self, value: Any) -> Any:
         """What is no number stays as it is."""
@@ -57,7 +58,7 @@ class Source(NamedTuple):
         )
 
     def doubted(self, doubt: str, unit: str = UNSCALED) -> "Source":
-        return self._replace(unit=unit, factor=Decimal(1), doubt=doubt)
+        return self._replace(unit=unit, factor=Decimal(1), scalar=1, doubt=doubt)
 
 
 class Sources:

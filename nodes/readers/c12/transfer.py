@@ -14,6 +14,7 @@ MAX_TABLE_SIZE = 1 << 20
 """Of a table that is read whole."""
 
 _MAYBE_TOO_MUCH = (Code.ERR, Code.ONP, Code.IAR, Code.RNO, Code.RSTL, Code.SGNP)
+_PAST_THE_END = (Code.IAR, Code.ONP)
 _PASSING = (Code.BSY, Code.DNR, Code.DLK, Code.NETT, Code.NETR)
 _ADVICE = {Code.ISC: "; is the password right?", Code.IAR: "; ST0 lists what the meter allows"}
 
@@ -59,12 +60,23 @@ async def read_part(session: Session, table: int, offset: int, size: int) -> byt
     try:
         return await _by_offset(session, table, offset, size, size)
     except Refusal as refusal:
-        if refusal.code == Code.SNS:
-            return (await session.read(table))[offset : offset + size]
-        if refusal.code != Code.IAR or not offset:
+        if refusal.code not in (Code.SNS, *_MAYBE_TOO_MUCH):
             raise
-    await session.read(table, 0, 1)  # Is it the offset that it refuses, or the table?
-    return b""
+        first = refusal
+    # Is it this offset that it refuses, or any?
+    if offset and first.code != Code.SNS and await _reads_by_offset(session, table):
+        if first.code != Code.IAR:
+            raise first
+        return b""
+    return (await session.read(table))[offset : offset + size]
+
+
+async def _reads_by_offset(session: Session, table: int) -> bool:
+    try:
+        await session.read(table, 0, 1)
+    except Refusal:
+        return False
+    return True
 
 
 async def write(session: Session, table: int, octets: bytes, offset: int | None = None) -> None:
@@ -89,6 +101,9 @@ async def _by_offset(
         except Refusal as refusal:
             if refusal.code not in _MAYBE_TOO_MUCH or (asked == 1 and not octets):
                 raise
+            if asked == 1 and expected is None and refusal.code not in _PAST_THE_END:
+                where = f"{table_name(table)} at byte {len(octets)}"
+                raise Failure(f"reading {where} refused: {refusal}; it may go on") from None
             if asked == 1:
                 break
             if left and 0 < left < asked:

@@ -67,7 +67,7 @@ class Link:
     """Feed it what arrives, and send what `transmit` gives, at the latest at the `deadline`.
 
     `advanced_at` is when a new packet last came or one of ours was last acknowledged. An end that
-    `is_strict` refuses a packet above the size of its `terms`.
+    `is_strict` refuses a packet above the size of its `terms`. `toggle` is the next packet's.
     """
 
     def __init__(self, timers: Timers, terms: Terms, *, is_strict: bool = False) -> None:
@@ -81,7 +81,7 @@ class Link:
         self._fed_at = 0.0
         self._replies = bytearray()
         self._unsent: deque[Packet] = deque()
-        self._toggle = False
+        self.toggle = False
         self._awaited: Packet | None = None
         self._copies = 0
         self._repeat_at = math.inf
@@ -141,8 +141,8 @@ class Link:
         """What is due. `Undelivered` ends the message that was being sent."""
         octets, self._replies = bytes(self._replies), bytearray()
         if self._awaited is None and self._unsent:
-            self._awaited = self._unsent.popleft().toggled(self._toggle)
-            self._toggle, self._copies = not self._toggle, 0
+            self._awaited = self._unsent.popleft().toggled(self.toggle)
+            self.toggle, self._copies = not self.toggle, 0
         elif self._awaited is None or self.arrived or now < self._repeat_at:
             return octets
         elif self._copies > RETRIES:

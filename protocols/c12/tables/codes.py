@@ -61,6 +61,8 @@ class ChannelStatus(IntEnum):
     LONG = 3
     SKIPPED = 4
     TEST = 5
+    CONFIGURATION_CHANGED = 6
+    RECORDING_STOPPED = 7
 
 
 class IdCode(IntEnum):

@@ -232,6 +232,27 @@ async def test_a_busy_meter_is_asked_again_and_one_without_negotiate_keeps_the_d
             await session.write(6, bytes(48), 0)
 
 
+@in_loop
+async def test_a_read_with_a_bad_checksum_is_made_again():
+    table = psem.response(0, psem.TableData(b"table"))
+    async with actor("c12.18", answering(table[:-1] + b"\0", table)) as session:
+        await session.open()
+        assert await session.read(1) == b"table"
+
+
+@in_loop
+async def test_a_serial_meter_is_read_after_a_client_that_left_at_identify():
+    async with running_meter(protocol="c12.18", transport="serial") as meter:
+        port, heard = transport.open_serial(meter.serial_port, 9600), b""
+        await port.send(IDENTIFY)
+        while len(heard) < 14:
+            heard += await port.receive()
+        await port.send(ACK)
+        port.close()
+        async with opened(session_with(meter, timeout_s=3)) as session:
+            assert (await session.read(1)).startswith(b"MNT")
+
+
 @pytest.mark.parametrize(
     ("act", "error", "message"),
     [

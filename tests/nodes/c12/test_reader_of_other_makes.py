@@ -12,7 +12,6 @@ from nodes.hes.errors import Failure, Setback
 from nodes.readers.base import Fields
 from nodes.readers.c12.reader import NAMES
 from protocols.c12.access import Code, Refusal
-from protocols.dlms.units import Quantity
 from tests.nodes.bench import in_loop
 from tests.nodes.c12.table_rig import Foreign, reader_on
 
@@ -111,7 +110,7 @@ async def test_a_short_table_names_its_field_and_a_long_one_shows_its_surplus():
     meter = acme(st23=acme()[23][:20], st52=acme()[52] + b"\xab")
     st23, export, energy, st52 = await read(meter, "ST23", "energy_export", "energy", "ST52")
     assert st23.problem == str(energy) == "ST23 ends early, in TOT_DATA_BLOCK.SUMMATIONS[2]"
-    assert (len(st23.lines), export) == (2, Quantity(Decimal(250), "Wh"))
+    assert (len(st23.lines), str(export)) == (2, st23.problem)
     assert (st52.lines[-1], st52.problem) == (("surplus_bytes", "ab"), "")
     st12, st64 = await read(acme(st11=b"\4", st64=acme()[64][:-3]), "ST12", "ST64")
     assert "ST11 ends early, in NBR_UOM_ENTRIES" in st12.problem
@@ -140,7 +139,7 @@ async def test_an_undeclared_table_of_any_size_comes_as_hex(size, strict):
     assert len(wire.reads) <= size // 52 + (16 if strict else 3)
 
 
-@pytest.mark.parametrize("refuses", ["whole", "offset", "over 10", "past the end"])
+@pytest.mark.parametrize("refuses", ["whole", "offset", "offset, oddly", "over 10", "past the end"])
 @in_loop
 async def test_a_meter_that_refuses_one_way_of_reading_is_read_another(refuses):
     def before(table, offset, count):
@@ -148,6 +147,8 @@ async def test_a_meter_that_refuses_one_way_of_reading_is_read_another(refuses):
             raise Refusal(Code.IAR)
         if refuses == "offset" and offset is not None:
             raise Refusal(Code.SNS)
+        if refuses == "offset, oddly" and offset is not None:
+            raise Refusal(Code.IAR)
         if refuses == "over 10" and (offset is None or count > 10):
             raise Refusal(Code.RSTL)
 
@@ -273,6 +274,62 @@ async def test_a_log_with_the_newest_first_comes_oldest_first(capacity):
 async def test_a_profile_that_cannot_be_is_refused(changes, message):
     with pytest.raises(Failure, match=message):
         await profile(acme(**changes))
+
+
+@in_loop
+async def test_a_table_that_is_longer_than_its_layout_gives_no_figure():
+    (energy,) = await read(acme(st23=b"\3" + acme()[23]), "energy")
+    assert "ST23 is longer than its layout" in str(energy)
+    with pytest.raises(Failure, match="ST64 is longer than its layout"):
+        await profile(acme(st64=b"\0".join([NEWEST, OLDEST, MIDDLE, b""])))
+    assert (await profile(acme(st64=acme()[64] + bytes(2))))[1] == ROWS
+
+
+@pytest.mark.parametrize("status", ["0040", "0070"], ids=["skipped", "recording stopped"])
+@in_loop
+async def test_an_interval_that_was_not_measured_is_no_zero(status):
+    middle = block("2403100100", 100.35, ("2000", 30, 462), (status, 40, 0))
+    assert (await profile(acme(st64=NEWEST + OLDEST + middle)))[1] == ROWS
+
+
+@in_loop
+async def test_a_scalar_that_has_no_decimal_inverse_is_undone_exactly():
+    _, rows = await profile(acme(st62=hexed("010402 000500 10 00c8 0003 0001 0001")))
+    assert rows[2][3] == 462 // 3
+
+
+@in_loop
+async def test_an_undeclared_table_is_not_taken_to_end_where_the_meter_fails():
+    def before(table, offset, count):
+        if (offset or 0) >= 104:
+            raise Refusal(Code.ERR)
+
+    reader, wire = await reader_on(acme(st2049=bytes(200)), 52)
+    wire.before = before
+    assert "reading MT1 at byte 104 refused: err" in str(*await reader.read(["MT1"]))
+
+
+@in_loop
+async def test_a_setback_does_not_lose_what_was_read_before_it():
+    def before(table, offset, count):
+        if table == 23:
+            raise Refusal(Code.DLK)
+
+    reader, wire = await reader_on(acme())
+    wire.before = before
+    serial_number, energy = await reader.read(["serial_number", "energy"])
+    assert (serial_number, type(energy)) == ("0000000012345678", Setback)
+
+
+@in_loop
+async def test_a_clock_in_utc_says_so_and_one_that_is_not_listed_is_left_out():
+    (shown,) = await read(acme(st52=hexed("240701120000 10")), "clock")
+    assert shown == datetime(2024, 7, 1, 12, tzinfo=UTC)
+    st0 = bytearray(acme()[0])
+    st0[19 + 52 // 8] &= ~(1 << 52 % 8)
+    meter = acme(st0=bytes(st0))
+    del meter[52]
+    assert "clock" not in await (await reader_on(meter))[0].overview()
 
 
 async def damage_and_read(seed):
