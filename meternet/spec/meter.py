@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
-from protocols.c12.ap_title import ApTitle
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
 from meternet.spec.declared_objects import Objects
@@ -20,6 +19,7 @@ from nodes.messages import (
     Security,
     Transport,
 )
+from protocols.c12.ap_title import ApTitle
 
 PROTOCOLS = choice(*FAMILIES)
 KeyChoice = Annotated[Literal["shared", "unique"], choice("shared", "unique")]
