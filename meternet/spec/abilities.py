@@ -25,10 +25,13 @@ def objection(operation: Operation, meters: Iterable[str], network: "NetworkPlan
         try:
             check(operation, target)
         except ValueError as error:
-            unable[str(error)].append(f"{_some(chosen, members)} ({target.protocol})")
+            unable[target.protocol, str(error)].append(_some(chosen, members))
     if not is_mixed:
-        return next(iter(unable), "")
-    return ". ".join(f"{', '.join(names)} cannot do this: {why}" for why, names in unable.items())
+        return next((why for _, why in unable), "")
+    return ". ".join(
+        f"{', '.join(names)} ({protocol}) cannot do this: {why}"
+        for (protocol, why), names in unable.items()
+    )
 
 
 def poll_problems(network: "NetworkPlan") -> Problems:

@@ -1,1 +1,1 @@
-"""A DLMS/COSEM meter."""
+"""A meter: its DLMS/COSEM objects and ports, and its faces in the other protocols."""

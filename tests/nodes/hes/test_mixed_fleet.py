@@ -1,7 +1,9 @@
 """The same jobs on meters of every protocol."""
 
+import shutil
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
@@ -109,6 +111,22 @@ async def test_what_is_written_is_read_back(protocol, name):
     async with meter_of(protocol) as do:
         assert (await do(Write(Item(name), "hello"))).error == ""
         assert (await do(Read(Item(name)))).value == "hello"
+
+
+@pytest.mark.parametrize(
+    ("protocol", "name"), [("iec62056-21", "96.1.1"), ("c12.22", "ST6.OWNER_NAME")]
+)
+@in_loop
+async def test_a_state_stored_in_format_1_opens_whole(still, tmp_path, protocol, name):
+    """Each sample was made at this instant, and then had "kept" written to it."""
+    state = shutil.copytree(Path(__file__).parent / f"samples/{protocol}-1", tmp_path / "state")
+    async with (
+        meter_of("dlms", capture_period_s=7200) as dlms,
+        meter_of(protocol, capture_period_s=7200, state=state) as stored,
+    ):
+        assert (await stored(Read(Item(name)))).value == "kept"
+        expected, found = await dlms(ReadProfile()), await stored(ReadProfile())
+    assert (len(found.table.rows), found.table) == (24 + 1, expected.table)  # 2:00 came twice.
 
 
 @in_loop
