@@ -7,7 +7,6 @@ from contextlib import suppress
 from nodes import clock, transport
 from nodes.messages import BridgeConfig
 from nodes.program import Program, Stopped, task_group
-from protocols.iec62056_21.line_watch import LineWatch
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +26,8 @@ class _Line:
     """The meter's side. Unless it is fixed, IEC 62056-21 changes its speed as a session goes on."""
 
     def __init__(self, config: BridgeConfig) -> None:
+        from protocols.iec62056_21.line_watch import LineWatch  # Most runs have no bridge.
+
         is_iec = config.protocol == "iec62056-21"
         self._watch = LineWatch() if is_iec and config.baud is None else None
         self._framing = config.framing

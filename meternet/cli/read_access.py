@@ -15,12 +15,11 @@ from nodes.messages import USUAL_PORTS, C12Security, MeterProtocol, Secrets, Tar
 from nodes.readers.base import Options, Reader
 from nodes.readers.operations import reader_for
 from protocols.c12.ap_title import ApTitle
+from protocols.c12.eax import KEY_SIZE
+from protocols.c12.psem import USER_SIZE
+from protocols.iec62056_21.messages import MAX_ADDRESS
 
 DIALECTS = "standard", "metersim"
-
-_KEY_SIZE = 16
-_USER_SIZE = 10
-_ADDRESS_SIZE = 32
 
 
 class Scheme(NamedTuple):
@@ -106,7 +105,7 @@ class Access:
     def _secrets(self, protocol: MeterProtocol, key: str | None) -> Secrets:
         secrets = Secrets()
         if key is not None:
-            secrets = replace(secrets, c12_key=octets("--encryption-key", key, _KEY_SIZE))
+            secrets = replace(secrets, c12_key=octets("--encryption-key", key, KEY_SIZE))
         if self.password is None:
             return secrets
         try:
@@ -120,12 +119,12 @@ class Access:
         address = options.device_address
         if address and not (address.isascii() and address.replace(" ", "0").isalnum()):
             raise ValueError("--device-address takes letters, digits and spaces")
-        if len(address) > _ADDRESS_SIZE:
-            raise ValueError(f"--device-address takes at most {_ADDRESS_SIZE} characters")
+        if len(address) > MAX_ADDRESS:
+            raise ValueError(f"--device-address takes at most {MAX_ADDRESS} characters")
         if (dialect := options.dialect) not in (None, *DIALECTS):
             raise ValueError(f"--dialect cannot be {dialect!r}; {suggest(str(dialect), DIALECTS)}")
-        if not (options.user.isascii() and len(options.user) <= _USER_SIZE):
-            raise ValueError(f"--user takes at most {_USER_SIZE} ASCII characters")
+        if not (options.user.isascii() and len(options.user) <= USER_SIZE):
+            raise ValueError(f"--user takes at most {USER_SIZE} ASCII characters")
         titles = {"called": options.called_ap_title, "calling": options.calling_ap_title}
         for end, title in titles.items():
             try:

@@ -40,18 +40,12 @@ def one_line(text: str) -> str:
 
 def name_of(listed: ListedObject) -> str:
     """What `meternet read` calls an object, if its value has a name."""
-    return _NAMES.get(listed.logical_name, "")
+    return items.NAME_OF.get(listed.logical_name, "")
 
 
 def class_name(listed: ListedObject) -> str:
     interface = classes.CLASSES.get(listed.class_id)
     return interface.name if interface else ""
-
-
-_NAMES = {
-    **{at.descriptor.logical_name: k for k, at in items.NAMES.items() if at.descriptor.member == 2},
-    **{logical_name: name for name, logical_name in items.PROFILES.items()},
-}
 
 
 def _csv(profile: Rows) -> str:

@@ -18,13 +18,13 @@ from nodes.meter.push import host_and_port
 from nodes.metering import errors
 from nodes.program import Stopped
 from nodes.transport import TransportError
+from protocols.iec62056_21.messages import MAX_ADDRESS
 
 MAX_METER_ID = 64
 
 IEC_SERIAL_NUMBER = "12345678"
 """MeterSim's, which its users' scripts expect."""
 
-_MAX_DEVICE_ADDRESS = 32
 _SCHEMES = {"dlms": "dlms", "iec62056-21": "iec", "c12.18": "c1218", "c12.22": "c1222"}
 
 Served = TypeVar("Served", Meter, Bridge)
@@ -74,8 +74,8 @@ def placed(
 def _identified(config: MeterConfig, meter_id: str | None) -> MeterConfig:
     if not (meter_id and meter_id.isdecimal()):
         return replace(config, serial_number=IEC_SERIAL_NUMBER, identification=meter_id)
-    if len(meter_id) > _MAX_DEVICE_ADDRESS:
-        raise BadInput(f"--meter-id: a device address has at most {_MAX_DEVICE_ADDRESS} digits")
+    if len(meter_id) > MAX_ADDRESS:
+        raise BadInput(f"--meter-id: a device address has at most {MAX_ADDRESS} digits")
     return config
 
 

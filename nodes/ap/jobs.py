@@ -125,8 +125,9 @@ class Jobs:
             return "" if is_held else "the AP does not hold that image"
         try:
             if isinstance(operation := operation_of(job.action), Read | ReadProfile):
-                for meter in job.meters:
-                    check(operation, self._meters[meter])
+                targets = (self._meters[meter] for meter in job.meters)
+                for kind in {(each.protocol, each.tables): each for each in targets}.values():
+                    check(operation, kind)
         except ValueError as error:
             return str(error)
         return ""

@@ -83,6 +83,12 @@ PROFILES: Mapping[str, Obis] = {
     "event_log": defaults.EVENT_LOG.logical_name,
 }
 
+NAME_OF: Mapping[Obis, str] = {
+    **{at.descriptor.logical_name: k for k, at in NAMES.items() if at.descriptor.member == 2},
+    **{logical_name: name for name, logical_name in PROFILES.items()},
+}
+"""For each object whose value has a name."""
+
 COLUMNS: Mapping[str, Descriptor] = {
     "time": defaults.CLOCK.attribute("time"),
     "status": defaults.PROFILE_STATUS.attribute("value"),
@@ -150,11 +156,9 @@ def locate_profile(name: str) -> Obis:
 def common_name(text: str) -> str:
     """Our name for an OBIS code, where it has one. Any other text stays."""
     try:
-        code = Obis.parse(text)
+        return NAME_OF.get(Obis.parse(text), text)
     except ValueError:
         return text
-    values = {at.descriptor.logical_name: k for k, at in NAMES.items() if at.descriptor.member == 2}
-    return (values | {at: name for name, at in PROFILES.items()}).get(code, text)
 
 
 def locate_column(name: str) -> tuple[Obis, int | None]:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from nodes import clock, links, transport
 from nodes.hes.connecting import connecting, silence
 from nodes.hes.errors import Failure, Garbled, Lost
+from nodes.links.patience import first_retransmission_s
 from protocols.dlms.client import Exchange
 from protocols.dlms.errors import LocalProtocolError, Refusal, RemoteProtocolError
 
@@ -15,8 +16,6 @@ T = TypeVar("T")
 
 MAX_ANSWERS = 40_000
 """The most APDUs in one service. The longest data fits in that many blocks of 128 bytes."""
-
-_FIRST_RETRANSMISSION_S = 1.0  # As TCP's, so that the transports can be compared.
 
 
 class Line:
@@ -42,7 +41,7 @@ class Line:
 
     async def open(self, endpoint: links.Endpoint) -> None:
         self.abort()
-        retransmit_s = min(_FIRST_RETRANSMISSION_S, self._timeout_s / 4)
+        retransmit_s = first_retransmission_s(self._timeout_s)
         try:
             async with connecting(self._timeout_s):
                 self._link = await links.open_link(endpoint, retransmit_s=retransmit_s)

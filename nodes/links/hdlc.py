@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from nodes import clock, transport
 from nodes.links.base import Endpoint, Link
+from nodes.links.patience import goodbye_s
 from protocols.dlms import hdlc
 from protocols.dlms.errors import LocalProtocolError, RemoteProtocolError
 from protocols.dlms.retransmission import RetransmissionTimer
 
 _BITS_PER_OCTET = 10
-_LONGEST_GOODBYE_S = 5.0
 
 
 class HdlcLink(Link):
@@ -56,7 +56,7 @@ class HdlcLink(Link):
                 await self._stream.receive()
 
     async def close(self) -> None:
-        patience_s = min(_LONGEST_GOODBYE_S, max(1.0, 4 * self._timer.round_trip_s))
+        patience_s = goodbye_s(self._timer.round_trip_s)
         try:
             with suppress(TimeoutError, transport.TransportError, RemoteProtocolError):
                 async with asyncio.timeout(patience_s):

@@ -1,6 +1,5 @@
 """What a client of IEC 62056-21 or ANSI C12 offers to steps, polls and `meternet read`."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -63,9 +62,9 @@ class ClockReading(NamedTuple):
 class Reader(ABC):
     """One meter. It can be opened again and again, and is used by one task at a time.
 
-    Whatever goes wrong is a `Setback` or a `Failure`. `timeout_s` limits the wait for each answer,
-    and `fastest_s` is the shortest round trip so far. Times are aware if the target's zone is
-    known, or if the meter gives them in UTC. Others are naive and the meter's own.
+    Whatever goes wrong is a `Setback` or a `Failure`. `timeout_s` limits the wait for each answer.
+    Times are aware if the target's zone is known, or if the meter gives them in UTC. Others are
+    naive and the meter's own.
 
     The names of `nodes.hes.items.NAMES` give what they give in DLMS: a `Quantity` in the same
     unit, a `datetime`, or text. Other names are the protocol's own.
@@ -75,10 +74,14 @@ class Reader(ABC):
         self.target = target
         self.timeout_s = timeout_s
         self.options = options or Options()
-        self.fastest_s = math.inf
         self._zone = None
         if target.utc_offset_min is not None:
             self._zone = Zone.under(target.daylight_saving, target.utc_offset_min)
+
+    @property
+    @abstractmethod
+    def fastest_s(self) -> float:
+        """The shortest round trip so far."""
 
     @classmethod
     @abstractmethod

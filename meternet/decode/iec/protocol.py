@@ -7,10 +7,11 @@ from meternet.decode.dlms.protocol import Dlms
 from meternet.decode.iec.conversation import Conversation
 from meternet.decode.packets import TCP, Packet
 from meternet.decode.reading import Protocol, Reader
+from nodes.messages import USUAL_PORTS
 from protocols.iec62056_21.characters import seven_bits
 from protocols.iec62056_21.deframer import SIGN_ON
 
-PORT = 5000
+PORT = USUAL_PORTS["iec62056-21"]
 
 _LONGEST_OPENING = 160
 # NULs wake a battery meter. A sign-on, an identification, a command, or the dialect's request.

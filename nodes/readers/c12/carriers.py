@@ -5,13 +5,12 @@ from contextlib import suppress
 from typing import Protocol
 
 from nodes import clock, transport
+from nodes.links.patience import first_retransmission_s
 from nodes.readers.c12.psem_session import PROGRESS_BYTES
 from protocols.c12.c1222 import ber
 from protocols.c12.c1222.client import Client, Stale
 from protocols.dlms.errors import RemoteProtocolError
 from protocols.dlms.retransmission import RetransmissionTimer
-
-_FIRST_RETRANSMISSION_S = 1.0  # As for DLMS, so that the protocols can be compared.
 
 
 class Carrier(Protocol):
@@ -46,7 +45,7 @@ class UdpCarrier:
 
     def __init__(self, channel: transport.UdpChannel, timeout_s: float) -> None:
         self._channel, self._timeout_s = channel, timeout_s
-        self._timer = RetransmissionTimer(min(_FIRST_RETRANSMISSION_S, timeout_s / 4))
+        self._timer = RetransmissionTimer(first_retransmission_s(timeout_s))
 
     async def ask(self, client: Client, request: bytes) -> list[bytes]:
         self._channel.send(request)

@@ -8,6 +8,7 @@ from contextlib import AbstractAsyncContextManager, contextmanager, suppress
 from nodes import clock, transport
 from nodes.hes.connecting import connecting, silence
 from nodes.hes.errors import Busy, Failure, Garbled, Lost, Setback, Unanswered
+from nodes.links.patience import goodbye_s
 from nodes.readers.c12.session import Session
 from protocols.c12 import psem
 from protocols.c12.access import Code, Refusal, table_name
@@ -19,7 +20,6 @@ PROGRESS_BYTES = 1024
 
 CHECKSUM_RETRIES = 3
 
-_LONGEST_GOODBYE_S = 5.0
 _BUSY_PAUSES_S = (0.05, 0.2, 0.5, 1.0, *[2.0] * 16)
 """Before each repeat of a request that met bsy or dnr, as far as they fit in the time-out."""
 
@@ -47,7 +47,7 @@ class PsemSession(Session):
     async def close(self) -> None:
         if self._has_session:
             with suppress(TimeoutError, Refusal, Setback, Failure):
-                async with asyncio.timeout(min(_LONGEST_GOODBYE_S, max(1.0, 4 * self.fastest_s))):
+                async with asyncio.timeout(goodbye_s(self.fastest_s)):
                     await self._ask(psem.Terminate())
         self._hang_up(in_order=True)
 

@@ -50,10 +50,6 @@ class C12Reader(Reader):
     def fastest_s(self) -> float:
         return self._session.fastest_s
 
-    @fastest_s.setter
-    def fastest_s(self, _: float) -> None:
-        """The session measures it."""
-
     @classmethod
     def check_read(cls, target: Target, name: str) -> None:
         if common_name(name).lower() not in NAMES:

@@ -1,5 +1,6 @@
 """One IEC 62056-21 meter, as steps, polls and `meternet read` use it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -37,6 +38,11 @@ class IecReader(Reader):
         self._learnt = Learnt(self.options.dialect)
         self._opened: Session | None = None
         self._dial = Dial(self._learnt)
+        self._fastest_s = math.inf
+
+    @property
+    def fastest_s(self) -> float:
+        return self._fastest_s
 
     @classmethod
     def check_read(cls, target: Target, name: str) -> None:
@@ -125,7 +131,7 @@ class IecReader(Reader):
 
     async def read_clock(self) -> ClockReading:
         stamp, asked, round_trip_s = await self._dial.read(session := self._session)
-        self.fastest_s = min(self.fastest_s, session.exchanges.line.fastest_s)
+        self._fastest_s = min(self._fastest_s, session.exchanges.line.fastest_s)
         return ClockReading(self._place(stamp), asked, round_trip_s)
 
     async def set_clock(self, moment: datetime) -> None:

@@ -12,7 +12,6 @@ from nodes.hes.errors import Failure, Garbled, Lost, Unanswered
 from nodes.messages import Secrets
 from nodes.meter.c12.tables import MeterTables
 from nodes.readers.base import Options
-from nodes.readers.c12 import carriers
 from nodes.readers.c12.c1222 import C1222Session
 from protocols.c12 import psem
 from protocols.c12.access import Refusal
@@ -74,7 +73,7 @@ async def test_wrong_credentials_are_a_failure_that_names_them(changes, message)
 
 @in_loop
 async def test_a_read_is_one_datagram_each_way(monkeypatch):
-    monkeypatch.setattr(carriers, "_FIRST_RETRANSMISSION_S", 5)
+    monkeypatch.setattr("nodes.links.patience._FIRST_RETRANSMISSION_S", 5)
     passed = []
     async with (
         c1222_meter(transport="udp") as meter,
@@ -87,7 +86,7 @@ async def test_a_read_is_one_datagram_each_way(monkeypatch):
 
 @in_loop
 async def test_a_write_whose_answer_is_lost_and_whose_copies_come_late_acts_once(monkeypatch):
-    monkeypatch.setattr(carriers, "_FIRST_RETRANSMISSION_S", 0.02)
+    monkeypatch.setattr("nodes.links.patience._FIRST_RETRANSMISSION_S", 0.02)
     written, write = [], MeterTables.write
     monkeypatch.setattr(MeterTables, "write", lambda *x: (written.append(x[3]), write(*x))[1])
     fates = chain([[0], [], [0, 0.1], [0, 0.1]], repeat([0]))
