@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 
-from nodes.messages import Identity, Inventory, Job, Outcome, Polled, Progress, Push
+from nodes.messages import Identity, Inventory, Job, Outcome, Polled, Progress, Push, Transaction
 
 Report = Callable[[Progress | Outcome], None]
 
@@ -35,7 +35,7 @@ class Program:
         # Whoever holds the node sets these before `start`. The last two are for work that the
         # node takes up without an order: its news, and a watch on how promptly it is done.
         self.on_push: Callable[[Push], None] = lambda _: None
-        self.tell: Callable[[Progress | Polled], None] = lambda _: None
+        self.tell: Callable[[Progress | Polled | Transaction], None] = lambda _: None
         self.watching: Callable[[], AbstractContextManager[None]] = nullcontext
 
     async def start(self) -> None:

@@ -14,6 +14,7 @@ from nodes.messages.configs import (
     BroadcastReception,
     BroadcastRelay,
     Certificates,
+    ChargerConfig,
     ClockConfig,
     Config,
     Consumption,
@@ -47,6 +48,7 @@ from nodes.messages.reports import (
     Push,
     Reading,
     Table,
+    Transaction,
 )
 from nodes.messages.targets import (
     USUAL_PORTS,
@@ -71,6 +73,7 @@ __all__ = [
     "BroadcastRelay",
     "C12Security",
     "Certificates",
+    "ChargerConfig",
     "ClockConfig",
     "Config",
     "Consumption",
@@ -102,6 +105,7 @@ __all__ = [
     "SyncClock",
     "Table",
     "Target",
+    "Transaction",
     "Transport",
     "Write",
 ]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from nodes.messages.jobs import Item
+from nodes.messages.stations import StationSpec
 from nodes.messages.targets import C12Security, MeterProtocol, Secrets, Security, Target, Transport
 from nodes.messages.targets import DaylightSaving as DaylightSaving
 from protocols.dlms.axdr import Data
@@ -236,4 +237,22 @@ class BridgeConfig:
     framing: str | None = None
 
 
-Config = MeterConfig | HesConfig | ApConfig | HostConfig | BridgeConfig
+@dataclass(frozen=True)
+class ChargerConfig:
+    """The station's id is appended to `url`. Without the folder `state`, it writes no file.
+
+    `response_timeout_s` is for a connection, an answer, a pong, and silence in a download.
+    `authorities` are certificates in PEM that `wss://` and `https://` trust beside the system's.
+    With `verifies_images`, firmware must end in its SHA-256, as a meter's does.
+    """
+
+    identity: Identity
+    station: StationSpec
+    url: str
+    state: Path | None = None
+    response_timeout_s: float = 60.0
+    authorities: str | None = field(default=None, repr=False)
+    verifies_images: bool = False
+
+
+Config = MeterConfig | HesConfig | ApConfig | HostConfig | BridgeConfig | ChargerConfig

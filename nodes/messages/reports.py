@@ -81,6 +81,30 @@ class Polled:
 
 
 @dataclass(frozen=True)
+class Transaction:
+    """A charge as one end knows it, told when it starts and when it stops.
+
+    `started` and `stopped` are the timestamps of the station's messages. `start_wh` and `stop_wh`
+    are the registers in them. `samples` counts the messages in between that had meter values. The
+    central system also counts the `repeats` that it saw through.
+    """
+
+    charger: str
+    known_to: Literal["station", "central"]
+    told_at: float
+    connector: int
+    id_tag: str
+    started: str
+    start_wh: int
+    id: str = ""
+    stopped: str = ""
+    stop_wh: int | None = None
+    reason: str = ""
+    samples: int = 0
+    repeats: int = 0
+
+
+@dataclass(frozen=True)
 class ApState:
     """`waiting_bytes` have yet to reach the HES. `refused` is what a full queue turned away."""
 
@@ -92,7 +116,7 @@ class ApState:
 
 @dataclass(frozen=True)
 class Inventory:
-    """A node's account of itself. Only a meter has firmware and a relay."""
+    """A node's account of itself. Meters and chargers have firmware, and meters a relay."""
 
     address: str
     firmware_version: str = ""

@@ -69,10 +69,15 @@ class Connection:
         self._writer.close()
 
     def abort(self) -> None:
-        """Reset the connection, so that the kernel does not go on sending what we gave up on."""
-        with suppress(OSError):  # It may be closed already.
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
-        self._writer.transport.abort()
+        reset(self._writer.transport)
+
+
+def reset(transport: asyncio.WriteTransport) -> None:
+    """End a connection so that the kernel does not go on sending what we gave up on."""
+    with suppress(OSError, AttributeError):  # It may be closed already.
+        own = transport.get_extra_info("socket")
+        own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+    transport.abort()
 
 
 class Listener:

@@ -1,0 +1,1 @@
+"""Station templates in JSON, and the stations that they describe."""

@@ -1,0 +1,1 @@
+"""An OCPP charging station."""
