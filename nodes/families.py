@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple, cast
 
-from nodes.messages import MeterProtocol
+from nodes.messages import ChargerConfig, MeterProtocol
+from nodes.program import Program
+from protocols.ocpp.versions import COMMANDS, STATION_CALLS, Version
 
 if TYPE_CHECKING:
+    from nodes.central.system import CentralSystem
     from nodes.meter.ports import Host, Port
     from nodes.readers.base import Reader
 
@@ -30,6 +33,27 @@ def port_of(protocol: MeterProtocol) -> "Callable[[Host], Port]":
 
 def reader_of(protocol: MeterProtocol) -> "type[Reader]":
     return cast("type[Reader]", resolve_name(_CODE[protocol].reader))
+
+
+def charger(config: ChargerConfig) -> Program:
+    from nodes.charger.program import Charger
+
+    return Charger(config)
+
+
+def central_system() -> "type[CentralSystem]":
+    from nodes.central.system import CentralSystem
+
+    return CentralSystem
+
+
+def preload_ocpp(version: Version) -> None:
+    """With its schemas, whose first reading would count as a command's latency."""
+    from protocols.ocpp import schemas
+
+    central_system()
+    resolve_name("nodes.charger.program")
+    schemas.prepare(version, (*COMMANDS[version], *STATION_CALLS[version]))
 
 
 def preload(protocol: MeterProtocol, tables: str) -> None:

@@ -49,6 +49,9 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
         line = f"Polls: {polls.answered:,} answered, with {plural(polls.readings, 'reading')}"
         failed = f"; {polls.failed:,} failed" if polls.failed else ""
         console.print(f"{line}{failed}.", style="yellow" if failed else None)
+    if (charging := run.charging) and (charging.ended or charging.under_way):
+        is_short = charging.agreed < charging.ended
+        console.print(f"Transactions: {charging.in_words}.", style="yellow" if is_short else None)
     for line in islice(_left_in_queues(run), _NAMES_SHOWN):
         console.print(line, style="yellow")
     if run.fidelity:

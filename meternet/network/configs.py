@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from meternet.network.charger_configs import ChargerConfigs
 from meternet.network.isolation import STATE_FOLDER
 from meternet.spec import topology
 from meternet.spec.broadcasts import last_hop
@@ -62,6 +63,7 @@ class Configs:
 
     def __init__(self, plan: NetworkPlan, seed: int, schedule: Schedule | None = None) -> None:
         self._plan, self._seed, self._schedule = plan, seed, schedule
+        self._chargers = ChargerConfigs(plan, seed, schedule)
         self._kept: dict[str, list[str]] = defaultdict(list)
         for meter, keeper in plan.custody.keepers.items():
             self._kept[keeper].append(meter)
@@ -84,6 +86,8 @@ class Configs:
                 return BridgeConfig(identity, str(device), USUAL_PORTS[protocol], protocol)
             case topology.Meter():
                 return self._of_meter(identity, node, node.spec)
+            case topology.Charger():
+                return self._chargers.of(identity, node.spec)
             case topology.Host(command=command):
                 return HostConfig(identity, topology.argv(command) if command else None)
 
@@ -91,14 +95,15 @@ class Configs:
         keepers = self._plan.custody.keepers
         pushing = [node.name for node in self._plan.pushing_meters() if node.name not in keepers]
         peers = tuple(self._peer(ap, ap) for ap in self._kept)
-        polls = tuple(self._polls(identity.name))
+        polls, central = tuple(self._polls(identity.name)), self._chargers.central()
         return HesConfig(
             identity,
             self._targets(pushing),
             backhaul=BackhaulConfig(self._certificates[identity.name], peers) if peers else None,
             polls=polls,
             domains=tuple(self._domains[identity.name]),
-            state=STATE_FOLDER / identity.name if peers or polls else None,
+            state=STATE_FOLDER / identity.name if peers or polls or central else None,
+            central=central,
         )
 
     def _of_ap(self, identity: Identity, spec: topology.Ap) -> ApConfig:

@@ -18,7 +18,7 @@ from meternet.errors import MachineLacks
 from meternet.network import engine, interfaces, isolation, linux, node_process, strays
 from meternet.network.channel import receive_blocking, receive_packet, send_packet
 from meternet.network.messages import ENGINE, Exited, Failed, Kill, Ready, SandboxSetup
-from nodes.families import preload
+from nodes.families import preload, preload_ocpp
 from nodes.program import Stopped
 
 
@@ -42,6 +42,8 @@ def main(runner_fd: int, setup_fd: int) -> None:
         return
     for protocol, tables in setup.protocols:
         preload(protocol, tables)
+    for version in setup.ocpp:
+        preload_ocpp(version)
     _ForkServer(runner, host_proc).serve()
 
 

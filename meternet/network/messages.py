@@ -8,6 +8,7 @@ from pathlib import Path
 from meternet.network.link_model import Shape
 from meternet.network.timeline import Timeline
 from nodes.messages import Config, Inventory, MeterProtocol
+from protocols.ocpp.versions import Version
 
 ENGINE = "link.engine"  # the dot keeps it apart from every node's name
 
@@ -40,13 +41,17 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class SandboxSetup:
-    """`protocols` are those of the meters, each with the C12.19 tables that a user declares."""
+    """`protocols` are those of the meters, each with the C12.19 tables that a user declares.
+
+    `ocpp` has the versions of the chargers.
+    """
 
     hosts: str
     ip_version: int
     congestion_control: str
     shaper: str = "engine"
     protocols: frozenset[tuple[MeterProtocol, str]] = frozenset()
+    ocpp: frozenset[Version] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ from meternet.network.power import Power
 from meternet.network.sandbox import SERVER, Death, Sandbox, reserve_descriptors
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
-from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push
+from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push, Transaction
 
 # These run from the last answer, so a large network on a slow machine has all the time it needs.
 _START_SILENCE_S = 60
@@ -41,7 +41,7 @@ _REPORT_SILENCE_S = 10
 
 TLS_KEYS = "backhaul-tls.keys"
 
-News = Progress | Outcome | Push | Polled | Death
+News = Progress | Outcome | Push | Polled | Transaction | Death
 
 
 class PlannedTopo(Topo):
@@ -57,7 +57,7 @@ class PlannedTopo(Topo):
 class Network(Mininet):
     """Make it inside an event loop; then `claim()`, `boot()`, and at last `stop()`.
 
-    `tell` is called with what nodes report of jobs, pushes and polls, and any process's death.
+    `tell` is called with what nodes report, and with any process's death.
     `power` carries out the schedule's restarts, from `boot` until `stop_engine` or `stop`.
     """
 
@@ -189,7 +189,7 @@ class Network(Mininet):
         if isinstance(message, Failed) and self._booted:
             message = Death(name, f"stopped: {message.reason}")
         match message:
-            case Progress() | Outcome() | Push() | Polled():
+            case Progress() | Outcome() | Push() | Polled() | Transaction():
                 self._tell(message)
             case CommandOutput():
                 if waiting := self._commands.pop(message.id, None):

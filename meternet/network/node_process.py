@@ -15,9 +15,18 @@ from meternet.network.messages import Begin, Command, Failed, NodeReport, NodeSe
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, StandBy
 from nodes.ap.program import access_point
 from nodes.bridge import Bridge
+from nodes.families import charger
 from nodes.hes.program import Hes
 from nodes.host import Host
-from nodes.messages import ApConfig, BridgeConfig, HesConfig, HostConfig, Job, MeterConfig
+from nodes.messages import (
+    ApConfig,
+    BridgeConfig,
+    ChargerConfig,
+    HesConfig,
+    HostConfig,
+    Job,
+    MeterConfig,
+)
 from nodes.meter.program import Meter
 from nodes.program import Program, Stopped, task_group
 
@@ -27,6 +36,7 @@ PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
     MeterConfig: Meter,
     HostConfig: Host,
     BridgeConfig: Bridge,
+    ChargerConfig: charger,
 }
 
 log = logging.getLogger(__name__)

@@ -24,7 +24,7 @@ from meternet.network.node import SandboxHost
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, PowerReturns, StandBy
 from meternet.network.sandbox import SERVER, Death, Sandbox
 from meternet.spec.event_plan import Schedule
-from nodes.messages import Inventory, MeterConfig
+from nodes.messages import ChargerConfig, Inventory, MeterConfig
 
 # These run from the last answer of any node, so a large group has all the time it needs.
 _SILENCE_S = 60
@@ -49,7 +49,7 @@ class _Supply:
 
     @property
     def has_state(self) -> bool:
-        return isinstance(self.host.node_setup.config, MeterConfig)
+        return isinstance(self.host.node_setup.config, MeterConfig | ChargerConfig)
 
     @property
     def last_gasp_s(self) -> float | None:
@@ -253,7 +253,9 @@ class Power:
 def _give_state(host: SandboxHost) -> None:
     if isinstance(config := host.node_setup.config, MeterConfig):
         config = replace(config, state=STATE_FOLDER / host.name, stores_at_power_loss=True)
-        host.node_setup = replace(host.node_setup, config=config)
+    elif isinstance(config, ChargerConfig):
+        config = replace(config, state=STATE_FOLDER / host.name)
+    host.node_setup = replace(host.node_setup, config=config)
 
 
 def _resolve(future: asyncio.Future[Any], result: object) -> None:

@@ -31,9 +31,9 @@ def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
     hosts += [f"{node.address} {node.name}" for node in plan.nodes.values()]
     nodes = plan.nodes.values()
     spoken = frozenset((x.spec.protocol, x.tables) for x in nodes if isinstance(x.spec, Meter))
-    return SandboxSetup(
-        "\n".join(hosts) + "\n", plan.prefix.version, plan.congestion_control, plan.shaper, spoken
-    )
+    ocpp = frozenset(node.template.version for node in nodes if node.template)
+    network = plan.prefix.version, plan.congestion_control, plan.shaper
+    return SandboxSetup("\n".join(hosts) + "\n", *network, spoken, ocpp)
 
 
 def node_setup(

@@ -40,13 +40,15 @@ class Group(msgspec.Struct, frozen=True):
     protocol: str = ""
     transport: str = ""
     security: str = ""
+    ocpp: str = ""
 
     @property
     def settings(self) -> tuple[str, ...]:
         security = "no security" if self.security == "none" else self.security
         if self.protocol == "iec62056-21":  # Its key is for mode E, which no step uses.
             security = ""
-        return tuple(filter(None, (self.mode, self.protocol, self.transport, security)))
+        protocol = f"OCPP {self.ocpp}" if self.ocpp else self.protocol
+        return tuple(filter(None, (self.mode, protocol, self.transport, security)))
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,13 @@ from meternet.results.naming import new_folder
 from meternet.results.reading import TIMELINE
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
+from meternet.results.transactions import Account
 from meternet.spec.load import Plan
 from meternet.spec.step_plan import PlannedStep, every_step
 from meternet.spec.units import DURATION
 from nodes.messages import Polled, Push, Secrets
+
+TRANSACTIONS = "transactions.csv"
 
 _CONTENTS = (
     "logs",
@@ -54,6 +57,7 @@ class RunFolder:
         names = ["traces"] if any(link.trace for link in links) else []
         names += ["hops.csv"] if any(link.hop_counts for link in links) else []
         names += ["readings.csv"] if plan and plan.network.custody.polls else []
+        names += ["templates", TRANSACTIONS] if plan and plan.network.of_kind("charger") else []
         names += _CONTENTS
         if found := [name for name in names if os.path.lexists(out / name)]:
             raise BadInput(
@@ -86,6 +90,11 @@ class RunFolder:
             if declared := plan.network.nodes[members[0]].tables:
                 copy = self._keep(f"tables/{group}.txt", declared.encode())
                 scenario["topology"]["nodes"][group]["tables"] = copy
+            if template := plan.network.nodes[members[0]].template:
+                for name, content in template.copy(group).items():
+                    self._keep(f"templates/{name}", content)
+                own = {"template": f"templates/{group}.json", "ocpp": template.version}
+                scenario["topology"]["nodes"][group] |= own
         for name, link in plan.network.links.items():
             spec = link.spec.model_dump(mode="json", by_alias=True, exclude_none=True)
             if link.trace:
@@ -127,6 +136,11 @@ class RunFolder:
 
     def add_readings(self, poll: Polled, origin: float) -> None:
         self._append("readings.csv", tables.reading_rows(poll, origin))
+
+    def add_transactions(self, accounts: Iterable[Account], origin: float) -> None:
+        self.free_reserve()
+        rows = (tables.transaction_row(account, origin) for account in accounts)
+        self._append(TRANSACTIONS, [tables.TRANSACTIONS_HEADER, *rows])
 
     def finish(self, run: RunResult) -> None:
         self.free_reserve()

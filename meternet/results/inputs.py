@@ -44,6 +44,7 @@ def _input(folder: Path) -> dict[str, Any]:
         ("file", pushes),
         ("extension", topology["nodes"].values()),
         ("tables", topology["nodes"].values()),
+        ("template", topology["nodes"].values()),
         ("trace", topology["links"].values()),
     ):
         for owner in owners:

@@ -156,6 +156,7 @@ class RunResult:
     baseline: stored.Baseline | None = None
     started_unix_s: float | None = None
     timelines: Mapping[str, Mapping[str, Timeline]] = field(default_factory=dict)
+    charging: stored.Charging | None = None
 
     @property
     def access_points(self) -> dict[str, ApState]:

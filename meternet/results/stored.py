@@ -126,6 +126,31 @@ class Polls(Struct, frozen=True):
     readings: int
 
 
+class Charging(Struct, frozen=True):
+    """The transactions that have `ended` at the stations, and those `delivered` to the HES."""
+
+    ended: int
+    under_way: int
+    delivered: int
+    agreed: int
+    repeats: int
+    station_wh: int
+    hes_wh: int
+
+    @property
+    def in_words(self) -> str:
+        words = (
+            f"{self.ended:,} ended, with {self.station_wh:,} Wh; "
+            f"the HES has {self.delivered:,}, with {self.hes_wh:,} Wh"
+        )
+        differing = self.delivered - self.agreed
+        return (
+            words
+            + (f", of which {differing:,} differ" if differing else "")
+            + (f"; {self.under_way:,} still under way" if self.under_way else "")
+        )
+
+
 class AccessPoint(Struct, frozen=True):
     registered: tuple[str, ...]
     open_jobs: int
@@ -185,6 +210,7 @@ class Results(Struct, frozen=True, kw_only=True):
     inventory: Mapping[str, Node]
     pushes: Pushes | None = None
     polls: Polls | None = None
+    charging: Charging | None = None
     access_points: Mapping[str, AccessPoint] = {}
     baseline: Baseline | None = None
     fidelity: Fidelity

@@ -33,6 +33,7 @@ def summarise(run: RunResult) -> dict[str, Any]:
         "links": {name: _link(totals) for name, totals in run.links.items()},
         "pushes": run.pushes and asdict(run.pushes),
         "polls": run.polls and asdict(run.polls),
+        "charging": run.charging and to_builtins(run.charging),
         "access_points": {name: asdict(state) for name, state in run.access_points.items()},
         "baseline": run.baseline and to_builtins(run.baseline),
         "fidelity": _fidelity(run.fidelity),

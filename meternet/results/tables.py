@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from meternet.results.cells import MAX_CELL_CHARACTERS as MAX_CELL_CHARACTERS
 from meternet.results.cells import cell as cell
 from meternet.results.records import NodeResult, RunResult, StepResult
+from meternet.results.transactions import Account
 from meternet.spec.network_plan import NetworkPlan
-from nodes.messages import Inventory, Polled, Push, Reading, Target
+from nodes.messages import Inventory, Polled, Push, Reading, Target, Transaction
 
 OPERATIONS_HEADER = ("step", "target", "ok", "started_s", "latency_s", "attempts", "value", "error")
 DELIVERY_HEADER = ("via", "age_s")
@@ -32,6 +33,23 @@ TIMELINE_HEADER = (
     "bytes",
     "dropped",
     "queue_bytes",
+)
+TRANSACTIONS_HEADER = (
+    "charger",
+    "connector",
+    "id_tag",
+    "started",
+    "stopped",
+    "reason",
+    "station_wh",
+    "station_samples",
+    "transaction_id",
+    "received_s",
+    "hes_wh",
+    "hes_samples",
+    "repeats",
+    "ok",
+    "error",
 )
 HOPS_HEADER = ("link", "hub", "node", "hops")
 KEYS_HEADER = ("node", "address", "encryption_key", "authentication_key", "master_key", "password")
@@ -81,6 +99,29 @@ def reading_rows(poll: Polled, origin: float) -> Iterator[tuple[str, ...]]:
     for each in [Reading("", "", "", poll.error)] if poll.error else poll.readings:
         told = map(cell, (each.object, each.time, each.value, each.error))
         yield *times, poll.meter, str(poll.number), "false" if each.error else "true", *told
+
+
+def transaction_row(account: Account, origin: float) -> tuple[str, ...]:
+    """A side's figures stay empty until it knows of the end."""
+
+    def figures(side: Transaction | None) -> tuple[str, str]:
+        if not (side and side.stopped):
+            return "", ""
+        return "" if side.energy_wh is None else str(side.energy_wh), str(side.samples)
+
+    either, hes = account.either, account.hes
+    return (
+        either.charger,
+        str(either.connector),
+        *map(cell, (either.id_tag, either.started, either.stopped, either.reason)),
+        *figures(account.station),
+        cell(hes.id) if hes else "",
+        _seconds(hes.told_at - origin if hes and hes.stopped else None),
+        *figures(hes),
+        str(hes.repeats) if hes else "",
+        "false" if account.fault else "true",
+        account.fault,
+    )
 
 
 def hops_rows(network: NetworkPlan) -> Iterator[tuple[str, ...]]:

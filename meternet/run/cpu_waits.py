@@ -5,7 +5,7 @@ import time
 from meternet.network.net import Network
 from meternet.results.fidelity import CpuWait
 from meternet.run.schedstat import waited_s
-from meternet.spec.scenario import METER_ACTIONS
+from meternet.spec.scenario import JOB_ACTIONS
 from meternet.spec.step_plan import PlannedStep
 
 
@@ -22,8 +22,8 @@ class StepWaits:
         self._ended: list[CpuWait] = []
         self._started_at = time.monotonic()
         self._targets: dict[str, tuple[_Stopwatch, float]] = {}
-        on_meters = step.spec.action in METER_ACTIONS
-        clients = {network.plan.hes.name, *step.stored.values()} if on_meters else ()
+        is_a_job = step.spec.action in JOB_ACTIONS
+        clients = {network.plan.hes.name, *step.stored.values()} if is_a_job else ()
         self._clients = [_Stopwatch(network, client) for client in clients]
 
     def begin(self, target: str, started_at: float) -> None:

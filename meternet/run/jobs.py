@@ -1,4 +1,4 @@
-"""The steps that the HES carries out on meters, itself or through their APs."""
+"""The steps that the HES carries out on meters and chargers, itself or through APs."""
 
 import asyncio
 import math

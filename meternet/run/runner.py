@@ -8,6 +8,7 @@ from pathlib import Path
 from meternet.errors import MachineLacks
 from meternet.network.net import Network, News
 from meternet.network.sandbox import Death
+from meternet.results import transactions
 from meternet.results.baseline import Baseline
 from meternet.results.expectations import unmet_overall
 from meternet.results.folder import RunFolder
@@ -18,10 +19,10 @@ from meternet.run.observer import Observer
 from meternet.run.pushes import PushCount
 from meternet.run.steps import Steps
 from meternet.spec.load import Plan
-from nodes.messages import Polled, Push
+from nodes.messages import Polled, Push, Transaction
 
 # Without any other kind of node, or the engine, the rest of a run would measure nothing real.
-_DISPENSABLE = ("meter", "host")
+_DISPENSABLE = ("meter", "charger", "host")
 
 
 class Run:
@@ -70,6 +71,8 @@ class Run:
             if error:
                 self._problems.append(str(error))
             self.result = result = await self._collect(network)
+            if result.charging:
+                folder.add_transactions(self._steps.books.accounts, self._origin)
             folder.finish(result)
         except OSError as refusal:
             where = refusal.filename or (self.folder.path if self.folder else "the run")
@@ -109,6 +112,8 @@ class Run:
             self._mourn(news)
         elif isinstance(news, Push | Polled):
             self._record(news)
+        elif isinstance(news, Transaction):
+            self._steps.books.add(news)
         else:
             self._steps.hear(news)
 
@@ -153,6 +158,7 @@ class Run:
             silent = [name for name in nodes if name not in inventories and name not in unpowered]
             silent += [] if totals else ["the link engine"]
             self._problems += [f"{name} did not answer at the end" for name in silent]
+        charging = transactions.totals(self._steps.books.accounts)
         result = RunResult(
             name=self._plan.name,
             started_unix_s=self._started_unix_s,
@@ -172,6 +178,7 @@ class Run:
             interrupted=self._interrupted,
             pushes=self._pushes.totals(),
             polls=self._polls if self._plan.network.custody.polls else None,
+            charging=charging if self._plan.network.of_kind("charger") else None,
             events=self._events.results,
             cautions=self._plan.network.cautions,
             unpowered=tuple(name for name in nodes if name in unpowered),

@@ -10,11 +10,12 @@ from meternet.results.folder import RunFolder
 from meternet.results.records import StepResult
 from meternet.run import commands, jobs
 from meternet.run.arrivals import Arrivals
+from meternet.run.books import Books
 from meternet.run.cpu_waits import StepWaits
 from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.tally import Tally
-from meternet.spec.awaiting import AwaitNotices, AwaitReadings
+from meternet.spec.awaiting import AwaitNotices, AwaitReadings, AwaitTransactions
 from meternet.spec.step_plan import Execute, Parallel, PlannedStep, Wait, every_step
 from nodes.messages import Outcome, Progress
 from nodes.program import task_group
@@ -26,7 +27,7 @@ class Steps:
     def __init__(
         self, steps: Sequence[PlannedStep], observer: Observer, watch: FidelityWatch
     ) -> None:
-        self.arrivals = Arrivals()
+        self.arrivals, self.books = Arrivals(), Books()
         self.stopped_by = ""
         self.duration_s = 0.0
         self._steps, self._observer, self._watch = steps, observer, watch
@@ -87,6 +88,8 @@ class Steps:
                 await self.arrivals.await_notices(notices, network, tally)
             case AwaitReadings():
                 await self.arrivals.await_readings(network, tally)
+            case AwaitTransactions():
+                await self.books.await_transactions(tally)
             case Parallel():
                 await self._take_together(tally.step, network, folder)
             case operation:

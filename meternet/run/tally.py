@@ -9,7 +9,7 @@ from meternet.results.expectations import unmet
 from meternet.results.records import OperationResult, StepResult
 from meternet.run.cpu_waits import StepWaits
 from meternet.run.observer import Observer
-from meternet.spec.scenario import METER_ACTIONS, Expect
+from meternet.spec.scenario import JOB_ACTIONS, Expect
 from meternet.spec.step_plan import PlannedStep
 from nodes.messages import Outcome, Progress
 
@@ -102,6 +102,6 @@ class Tally:
         return OperationResult(target, started_s, latency_s, last.attempts, error=reason, via=via)
 
     def _via(self, target: str) -> str:
-        if self.step.spec.action not in METER_ACTIONS:
+        if self.step.spec.action not in JOB_ACTIONS:
             return ""
         return "store" if target in self.step.stored else "route"

@@ -1,4 +1,4 @@
-"""What the steps that wait for meters' own news are waiting for."""
+"""What the steps that wait for nodes' own news are waiting for."""
 
 import math
 from collections import Counter
@@ -21,6 +21,11 @@ class AwaitNotices:
 
 @dataclass(frozen=True)
 class AwaitReadings:
+    pass
+
+
+@dataclass(frozen=True)
+class AwaitTransactions:
     pass
 
 

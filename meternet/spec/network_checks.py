@@ -131,6 +131,21 @@ def path_problems(plan: "NetworkPlan") -> Problems:
             yield ("nodes", group), f"{cut_off[0]} has no path to {hes.name}; {advice}"
 
 
+def charger_problems(plan: "NetworkPlan") -> Problems:
+    """A charger calls the HES itself, and no AP stores OCPP."""
+    for group, members in plan.groups.items():
+        if plan.nodes[members[0]].spec.kind != "charger":
+            continue
+        if not plan.of_kind("hes"):
+            yield ("nodes", group), "a charger joins the HES, so add a node of kind hes"
+        elif cut_off := [n for n in members if n not in plan.routes.next_hops(plan.hes.name)]:
+            yield (
+                ("nodes", group),
+                f"{cut_off[0]} has no route to {plan.hes.name}; link it to the HES, or to an AP "
+                "that leads there and is a router or hybrid",
+            )
+
+
 def object_problems(plan: "NetworkPlan") -> Problems:
     """A meter's own further objects take codes that are otherwise free to declare."""
     for group, members in plan.groups.items():

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from meternet.errors import BadInput, suggest
-from meternet.spec import abilities, cautions, network_checks
+from meternet.spec import abilities, cautions, charger_plan, network_checks
 from meternet.spec.ap import Ap, Poll
 from meternet.spec.capture import Capture
+from meternet.spec.charger import Charger
 from meternet.spec.custody import Custody, plan_custody
 from meternet.spec.declared_tables import tables_of
 from meternet.spec.document import Document, KeyPath
@@ -25,13 +27,17 @@ from meternet.spec.routes import Routes
 from meternet.spec.topology import Link, Node, Topology
 from meternet.spec.trace import read_trace
 from nodes.messages import Identity, Target
+from nodes.messages.stations import StationSpec
+
+if TYPE_CHECKING:
+    from meternet.spec.stations.template import Template
 
 # RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
 PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
     "v4": IPv4Network("198.18.0.0/15"),
     "v6": IPv6Network("fd00::/64"),
 }
-_INLAND = ("hes", "ap", "host", "meter")  # from the centre of a network outwards
+_INLAND = ("hes", "ap", "host", "meter", "charger")  # from the centre of a network outwards
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,17 @@ class PlannedNode:
     spec: Node
     extension: Extension | None = None
     tables: str = ""
+    template: "Template | None" = None
+    position: int = 1  # in its group
+
+    def station(self, seed: int) -> StationSpec:
+        assert self.template
+        return self.template.station(self.position, seed, self.name)
 
     def target(self, seed: int) -> Target:
-        """A meter as the HES knows it."""
-        spec = self.spec
+        """A meter or charger as the HES knows it."""
+        if isinstance(spec := self.spec, Charger):
+            return Target(self.name, self.address)
         assert isinstance(spec, Meter)
         return target_of(spec, Identity(self.name, self.number, self.address, seed), self.tables)
 
@@ -118,15 +131,22 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
     refuse(network_checks.device_problems(topology))
     prefix = PREFIXES[topology.ip]
     nodes: dict[str, PlannedNode] = {}
+    of_templates: list[str] = []
     for group, names in groups.items():
-        spec, extension, tables = topology.nodes[group], None, ""
+        spec, extension, tables, template = topology.nodes[group], None, "", None
+        path = (*root, "nodes", group)
         if isinstance(spec, Meter):
             keys = "shared" if spec.device else spec.keys or topology.keys
             spec = spec.model_copy(update={"keys": keys})
-            tables = tables_of(spec, document, (*root, "nodes", group))
-            extension = read_extension(spec, document, (*root, "nodes", group))
-        for number, name in enumerate(names, len(nodes) + 1):
-            nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, extension, tables)
+            tables = tables_of(spec, document, path)
+            extension = read_extension(spec, document, path)
+        elif isinstance(spec, Charger):
+            template = charger_plan.template_of(spec, document, path)
+            of_templates += charger_plan.cautions(template, document, path)
+        for position, name in enumerate(names, 1):
+            number = len(nodes) + 1
+            files = extension, tables, template
+            nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, *files, position)
 
     refuse(network_checks.profile_problems(topology))
     refuse(network_checks.link_problems(topology, lambda name: _members(name, groups, nodes)))
@@ -151,11 +171,13 @@ def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> 
         routes=routes,
         custody=custody,
         shaper=topology.shaper,
-        cautions=tuple(
-            document.problem(root + path, text) for path, text in _cautions(topology, links, nodes)
+        cautions=(
+            *(document.problem(root + at, text) for at, text in _cautions(topology, links, nodes)),
+            *dict.fromkeys(of_templates),
         ),
     )
     refuse(network_checks.path_problems(plan))
+    refuse(network_checks.charger_problems(plan))
     refuse(network_checks.object_problems(plan))
     refuse(abilities.poll_problems(plan))
     return plan

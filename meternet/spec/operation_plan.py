@@ -1,14 +1,14 @@
-"""A step's action on meters as the operation that a node is given."""
+"""A step's action as the operation that a node is given."""
 
 import hashlib
 from collections.abc import Iterable
 from dataclasses import replace
 from random import Random
 
-from meternet.spec import abilities, actions
-from meternet.spec.document import KeyPath
+from meternet.spec import abilities, actions, charger_steps
 from meternet.spec.meter import Meter
 from meternet.spec.network_plan import NetworkPlan
+from meternet.spec.refused import Refused as Refused
 from meternet.spec.scenario import Step
 from nodes.messages import (
     Item,
@@ -25,22 +25,22 @@ from protocols.dlms import classes
 from protocols.dlms.obis import Obis
 
 
-class Refused(Exception):
-    """`path` leads from a step to its key that is at fault."""
-
-    def __init__(self, path: KeyPath, message: str) -> None:
-        self.path, self.message = path, message
-
-
 def operation_of(
     step: Step,
     image_file: bytes | None,
     random: Random,
     network: NetworkPlan,
     targets: tuple[str, ...],
+    seed: int = 0,
 ) -> Operation:
+    chargers = [network.nodes[name] for name in targets if network.nodes[name].template]
+    if step.charge or step.ocpp:
+        return charger_steps.operation_of(step, chargers, seed)
     operation = _operation(step, image_file, random, network, targets)
-    if why := abilities.objection(operation, targets, network):
+    if step.firmware_push:
+        charger_steps.check_push(step.firmware_push, chargers)
+    meters = set(targets) - {charger.name for charger in chargers}
+    if why := abilities.objection(operation, meters, network):
         has_object = isinstance(operation, Read | Write)
         raise Refused((step.action, "object") if has_object else (step.action,), why)
     return operation

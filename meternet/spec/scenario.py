@@ -1,9 +1,8 @@
 """The scenario file: a topology, and steps with what is expected of them."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from meternet.spec.actions import (
     Apdu,
@@ -17,12 +16,15 @@ from meternet.spec.actions import (
     Write,
 )
 from meternet.spec.capture import Capture
+from meternet.spec.charger_actions import Charge, Ocpp
 from meternet.spec.events import MAX_EVENTS, Event
 from meternet.spec.expect import Expect as Expect
 from meternet.spec.expect import RunExpect as RunExpect
 from meternet.spec.model import FormatVersion, Model, Names, choice
 from meternet.spec.topology import MAX_NODES, Topology
-from meternet.spec.units import DURATION, UNLIMITED, Duration, TimeLimit, describe
+from meternet.spec.units import Duration, TimeLimit, describe
+from meternet.spec.waits import Expiry as Expiry
+from meternet.spec.waits import ResponseTimeout as ResponseTimeout
 
 METER_ACTIONS = (
     "read",
@@ -34,8 +36,11 @@ METER_ACTIONS = (
     "firmware_push",
     "apdu",
 )
-AWAITING_ACTIONS = ("await_notices", "await_readings")
-ACTIONS = (*METER_ACTIONS, *AWAITING_ACTIONS, "wait", "exec", "parallel")
+CHARGER_ACTIONS = ("charge", "ocpp")
+JOB_ACTIONS = (*METER_ACTIONS, *CHARGER_ACTIONS)
+"""What the HES carries out."""
+AWAITING_ACTIONS = ("await_notices", "await_readings", "await_transactions")
+ACTIONS = (*JOB_ACTIONS, *AWAITING_ACTIONS, "wait", "exec", "parallel")
 MAX_STEPS = 1000
 
 
@@ -47,29 +52,7 @@ def _concurrency(text: object) -> int | Literal["all"]:
     raise ValueError(f"expected all, or a number from 1 to {MAX_NODES}, not {describe(text)}")
 
 
-def _response_timeout(text: object) -> float | Literal["auto"]:
-    if text == "auto":
-        return "auto"
-    if seconds := DURATION.parse(text):
-        return seconds
-    raise ValueError("must be more than 0")
-
-
-def _expiry(text: object) -> float | Literal["auto"]:
-    return math.inf if text == UNLIMITED else _response_timeout(text)
-
-
-def _time_or_word(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    return UNLIMITED if math.isinf(value) else DURATION.format(value)
-
-
 Concurrency = Annotated[int | Literal["all"], PlainValidator(_concurrency)]
-ResponseTimeout = Annotated[
-    float | Literal["auto"], PlainValidator(_response_timeout), PlainSerializer(_time_or_word)
-]
-Expiry = Annotated[float | Literal["auto"], PlainValidator(_expiry), PlainSerializer(_time_or_word)]
 Targets = Names
 
 
@@ -95,8 +78,11 @@ class Step(Model):
     sync_clock: SyncClock | None = None
     firmware_push: FirmwarePush | None = None
     apdu: Apdu | None = None
+    charge: Charge | None = None
+    ocpp: Ocpp | None = None
     await_notices: AwaitNotices | None = None
     await_readings: NoArguments | None = None
+    await_transactions: NoArguments | None = None
     wait: Duration | None = None
     exec: Exec | None = None
     parallel: "tuple[Step, ...] | None" = None

@@ -7,13 +7,14 @@ from random import Random
 
 from meternet.errors import BadInput
 from meternet.spec import actions, awaiting, broadcasts, delivery
-from meternet.spec.awaiting import AwaitNotices, AwaitReadings, Cuts
+from meternet.spec.awaiting import AwaitNotices, AwaitReadings, AwaitTransactions, Cuts
 from meternet.spec.document import Document, KeyPath, read_bytes
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.operation_plan import Refused, operation_of
-from meternet.spec.scenario import AWAITING_ACTIONS, METER_ACTIONS, Scenario, Step
+from meternet.spec.scenario import AWAITING_ACTIONS, JOB_ACTIONS, Scenario, Step
 from meternet.spec.step_tree import WrittenStep, takes, unfold
+from meternet.spec.targets import targets_of
 from meternet.spec.timeouts import suitable_response_timeout_s
 from meternet.spec.topology import argv
 from nodes.messages import Operation
@@ -34,7 +35,7 @@ class Parallel:
     steps: tuple["PlannedStep", ...] = ()
 
 
-Work = Operation | AwaitNotices | AwaitReadings | Wait | Execute | Parallel
+Work = Operation | AwaitNotices | AwaitReadings | AwaitTransactions | Wait | Execute | Parallel
 
 
 @dataclass(frozen=True)
@@ -106,16 +107,18 @@ def _plan(
     targets: tuple[str, ...] = ()
     if not step.parallel:
         _check_keys(step)
-        targets = _targets(step, network)
+        targets = targets_of(step, network)
     image_file = None
     if step.firmware_push and step.firmware_push.file:
         image_file = _image_file(step.firmware_push, written.path, document)
     operation: Work
     stored = {}
-    if step.action in METER_ACTIONS:
+    if step.action in JOB_ACTIONS:
         random = Random(f"{seed}/step/{written.number - 1}")
-        operation = operation_of(step, image_file, random, network, targets)
+        operation = operation_of(step, image_file, random, network, targets, seed)
         stored = delivery.stored_at(step, targets, network)
+    elif step.await_transactions:
+        operation = AwaitTransactions()
     elif step.action in AWAITING_ACTIONS:
         operation, targets = _awaited(step, targets if step.targets else None, network, cuts)
     elif step.exec:
@@ -170,20 +173,20 @@ def _timed(outer: PlannedStep, network: NetworkPlan, schedule: Schedule | None) 
     if outer.children and outer.concurrency == 1:
         in_turn = tuple(_timed(child, network, schedule) for child in outer.children)
         return replace(outer, operation=Parallel(in_turn))
-    on_meters = [step for step in every_step([outer]) if step.spec.action in METER_ACTIONS]
-    if all(step.response_timeout_s for step in on_meters):
+    jobs = [step for step in every_step([outer]) if step.spec.action in JOB_ACTIONS]
+    if all(step.response_timeout_s for step in jobs):
         return outer
-    targets = [target for step in on_meters for target in step.targets]
-    at_once = sum(min(step.concurrency, len(step.targets)) for step in on_meters)
+    targets = [target for step in jobs for target in step.targets]
+    at_once = sum(min(step.concurrency, len(step.targets)) for step in jobs)
     # A target that any of them routes counts with its whole path.
-    routed = {each for step in on_meters for each in step.targets if each not in step.stored}
+    routed = {each for step in jobs for each in step.targets if each not in step.stored}
     clients = {meter: ap for meter, ap in network.custody.keepers.items() if meter not in routed}
     auto_s = suitable_response_timeout_s(network, targets, at_once, schedule, clients)
 
     def filled(step: PlannedStep) -> PlannedStep:
         if step.children:
             return replace(step, operation=Parallel(tuple(map(filled, step.children))))
-        if step.spec.action in METER_ACTIONS and not step.response_timeout_s:
+        if step.spec.action in JOB_ACTIONS and not step.response_timeout_s:
             return replace(step, response_timeout_s=auto_s)
         return step
 
@@ -195,7 +198,7 @@ def _check_keys(step: Step) -> None:
     if step.targets and not takes(step.action, ("targets",)):
         hint = "; name the node or group inside exec" if step.exec else ""
         raise Refused(("targets",), f"{step.action} takes no targets{hint}")
-    if step.response_timeout_s != "auto" and step.action not in METER_ACTIONS:
+    if step.response_timeout_s != "auto" and step.action not in JOB_ACTIONS:
         raise Refused(("response_timeout",), f"{step.action} waits for no response")
     given = {
         "via": step.via != "auto",
@@ -214,31 +217,6 @@ def _check_keys(step: Step) -> None:
     for key in step.expect.model_dump(by_alias=True, exclude_defaults=True):
         if not takes(step.action, ("expect", key)):
             raise Refused(("expect", key), f"{step.action} gives no {key} to expect")
-
-
-def _targets(step: Step, network: NetworkPlan) -> tuple[str, ...]:
-    def members(name: str, path: KeyPath) -> tuple[str, ...]:
-        try:
-            return network.members(name)
-        except ValueError as error:
-            raise Refused(path, str(error)) from None
-
-    if step.exec:
-        return members(step.exec.node, ("exec", "node"))
-    if step.wait is not None:
-        return ()
-    for kind in ("hes", "meter"):
-        if not network.of_kind(kind):
-            raise Refused((step.action,), f"{step.action} needs a node of kind {kind}")
-    if step.targets is None:
-        return tuple(meter.name for meter in network.of_kind("meter"))
-    targets: dict[str, None] = {}
-    for position, name in enumerate(step.targets):
-        names = members(name, ("targets", position))
-        if network.nodes[names[0]].spec.kind != "meter":
-            raise Refused(("targets", position), f"{name!r} is not a meter")
-        targets.update(dict.fromkeys(names))
-    return tuple(targets)
 
 
 def _image_file(push: actions.FirmwarePush, step: KeyPath, document: Document) -> bytes:

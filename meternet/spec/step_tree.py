@@ -6,7 +6,14 @@ from itertools import count
 
 from meternet.errors import BadInput
 from meternet.spec.document import Document, KeyPath
-from meternet.spec.scenario import AWAITING_ACTIONS, MAX_STEPS, METER_ACTIONS, Expect, Step
+from meternet.spec.scenario import (
+    AWAITING_ACTIONS,
+    JOB_ACTIONS,
+    MAX_STEPS,
+    METER_ACTIONS,
+    Expect,
+    Step,
+)
 
 MAX_NESTING = 3
 MAX_IN_PARALLEL = 100
@@ -71,8 +78,10 @@ def takes(action: str, key: KeyPath) -> bool:
     """Whether a key means anything to a step with this action."""
     match key:
         case ("targets",):
-            return action in (*METER_ACTIONS, *AWAITING_ACTIONS)
-        case ("response_timeout" | "via" | "expires",):
+            return action in (*JOB_ACTIONS, *AWAITING_ACTIONS)
+        case ("response_timeout" | "expires",):
+            return action in JOB_ACTIONS
+        case ("via",):
             return action in METER_ACTIONS
         case ("max_age",):
             return action in ("read", "read_profile")

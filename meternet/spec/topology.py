@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from meternet.spec.ap import Ap as Ap
+from meternet.spec.charger import Charger as Charger
 from meternet.spec.link import AS_GIVEN, Profile
 from meternet.spec.link import MAX_QUEUE_PACKETS as MAX_QUEUE_PACKETS
 from meternet.spec.link import Link as Link
@@ -46,7 +47,7 @@ class Host(NodeModel):
     command: Command | None = None
 
 
-Node = Annotated[Hes | Ap | Meter | Host, Field(discriminator="kind")]
+Node = Annotated[Hes | Ap | Meter | Charger | Host, Field(discriminator="kind")]
 
 
 class Topology(Model):

@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from nodes.hes import operations
 from nodes.hes.broadcast import Broadcaster
@@ -40,6 +41,10 @@ from nodes.readers.base import Reader
 from nodes.readers.operations import attempt_at, reader_for
 from protocols.dlms.security import Sender
 
+if TYPE_CHECKING:
+    from nodes.central.system import CentralSystem
+    from nodes.central.work import Work
+
 log = logging.getLogger(__name__)
 
 MAX_READS_AT_ONCE = 8
@@ -53,7 +58,8 @@ class _Task:
     """One target of one job."""
 
     job: Job
-    session: Session | Reader
+    target: Target
+    session: "Session | Reader | Work"
     tracker: Tracker
     slots: asyncio.Semaphore
     pauses: Iterator[float]
@@ -64,6 +70,7 @@ class Fieldwork:
 
     With `is_queued`, it is fed by a queue, which may bring many jobs at once. Then bulk waits
     for the relays, commands of one kind reach a meter in order, and no meter is crowded.
+    Targets that are stations of its `central` system are worked on through that.
     """
 
     def __init__(
@@ -75,7 +82,9 @@ class Fieldwork:
         settings: Settings | None = None,
         sender: Sender | None = None,
         is_queued: bool = False,
+        central: "CentralSystem | None" = None,
     ) -> None:
+        self._central = central
         self._seed, self._timings, self._settings = identity.seed, timings, settings
         self._domains, self._broadcaster = domains, Broadcaster(identity.address)
         self._is_queued, self._precedence = is_queued, Precedence()
@@ -112,9 +121,14 @@ class Fieldwork:
         campaigns = self._campaigns(job, journal)
         async with task_group() as group:
             for target in job.targets:
-                session = self.client(target, job.response_timeout_s, is_bulk=is_bulk)
                 tracker = Tracker(job, target.name, report, journal)
-                task = _Task(job, session, tracker, slots, self.pauses(f"{job.id}/{target.name}"))
+                session = (
+                    self._central.work(job, tracker)
+                    if self._central and target.name in self._central.stations
+                    else self.client(target, job.response_timeout_s, is_bulk=is_bulk)
+                )
+                pauses = self.pauses(f"{job.id}/{target.name}")
+                task = _Task(job, target, session, tracker, slots, pauses)
                 group.create_task(self._serve(task, campaigns.get(target.name)))
             for campaign in dict.fromkeys(campaigns.values()):
                 group.create_task(self._broadcast(job, campaign))
@@ -145,7 +159,9 @@ class Fieldwork:
         job, session, tracker = task.job, task.session, task.tracker
         self._trackers[tracker] = None
         try:
-            async with asyncio.timeout_at(job.expires_at), self._gate(job, session.target):
+            async with asyncio.timeout_at(job.expires_at), self._gate(job, task.target):
+                if not isinstance(session, Session | Reader):
+                    await session.await_first_boot()
                 if campaign:
                     async with task.slots:
                         await self._try(task, self._push(task).prepare)
@@ -208,6 +224,8 @@ class Fieldwork:
         session, doubt, notes = task.session, task.tracker.doubt, task.tracker.notes
         if isinstance(session, Reader):
             return attempt_at(task.job.operation, session, doubt, notes)
+        if not isinstance(session, Session):
+            return session.attempt
         match operation := task.job.operation:
             case Read():
                 return partial(operations.read, operation, session)

@@ -1,8 +1,10 @@
 """The HES as a node: it works on meters itself, or hands the work to their APs."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from nodes.backhaul.store import Store
+from nodes.families import central_system
 from nodes.hes.dispatch import Dispatch
 from nodes.hes.doubts import doubt_about
 from nodes.hes.fieldwork import Attempt as Attempt
@@ -10,15 +12,18 @@ from nodes.hes.fieldwork import Fieldwork
 from nodes.hes.polling import Harvest, Poller, polled
 from nodes.hes.push_receiver import PushReceiver
 from nodes.hes.timings import Timings
-from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push
+from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push, Transaction
 from nodes.program import Program, Report, task_group
 from protocols.backhaul.messages import Readings
+
+if TYPE_CHECKING:
+    from nodes.central.system import CentralSystem
 
 POWER_LOST = "the HES lost power"
 
 
 class Hes(Program):
-    """It has a `dispatch` if any AP stores."""
+    """It has a `dispatch` if any AP stores, and is a `central` system if there are chargers."""
 
     def __init__(self, config: HesConfig, timings: Timings | None = None) -> None:
         super().__init__(config.identity)
@@ -26,8 +31,13 @@ class Hes(Program):
         self.dispatch: Dispatch | None = None
         self._config = config
         self._receiver: PushReceiver | None = None
-        self._fieldwork = Fieldwork(config.identity, timings, config.domains)
         self._store = Store(config.state)
+        self.central: CentralSystem | None = None
+        if config.central:
+            self.central = central_system()(
+                config.central, config.identity.address, self._store, timings, self._pass_on
+            )
+        self._fieldwork = Fieldwork(config.identity, timings, config.domains, central=self.central)
         self._is_powered = True
         if config.backhaul:
             self.dispatch = Dispatch(config.backhaul, self._store, self._pass_on, timings)
@@ -38,6 +48,8 @@ class Hes(Program):
             await self._receiver.start(self.identity.address, self._config.push_port)
         if self.dispatch:
             await self.dispatch.station.start(self.identity.address)
+        if self.central:
+            await self.central.start()
 
     async def run(self) -> None:
         async with task_group() as tasks:
@@ -78,6 +90,8 @@ class Hes(Program):
         """Call it once `run` has been cancelled."""
         if self._receiver:
             self._receiver.close()
+        if self.central:
+            self.central.close()
         self._store.close()
 
     def _deliver(self, readings: Readings, _: Harvest | None) -> bool:
@@ -85,7 +99,7 @@ class Hes(Program):
             self._pass_on(polled(readings))
         return self._is_powered
 
-    def _pass_on(self, news: Push | Polled) -> None:
+    def _pass_on(self, news: Push | Polled | Transaction) -> None:
         if isinstance(news, Push):
             self.on_push(news)
         else:

@@ -12,6 +12,7 @@ from protocols.dlms.axdr import Data
 from protocols.dlms.obis import Obis
 from protocols.dlms.security import Keys
 from protocols.dlms.units import ScalerUnit
+from protocols.ocpp.versions import Version
 
 Consumption = Literal["residential", "industrial", "solar"]
 ApMode = Literal["router", "store-and-forward", "hybrid"]
@@ -189,6 +190,26 @@ class BackhaulConfig:
 
 
 @dataclass(frozen=True)
+class KnownStation:
+    """A charger as its central system knows it. `heartbeat_s` is what it is told at each boot."""
+
+    name: str
+    version: Version
+    heartbeat_s: int = 300
+    reset_s: float = 60.0
+
+
+@dataclass(frozen=True)
+class CentralConfig:
+    """Stations connect to `port`, and fetch firmware from `file_port`."""
+
+    stations: tuple[KnownStation, ...]
+    port: int = 9000
+    file_port: int = 9001
+    handshake_s: float = 60.0
+
+
+@dataclass(frozen=True)
 class HesConfig:
     """It listens for pushes, over TCP and UDP, if there are `pushing_meters`.
 
@@ -202,6 +223,7 @@ class HesConfig:
     polls: tuple[Poll, ...] = ()
     domains: tuple[BroadcastDomain, ...] = ()
     state: Path | None = None
+    central: CentralConfig | None = None
 
 
 @dataclass(frozen=True)

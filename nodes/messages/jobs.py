@@ -1,8 +1,9 @@
-"""What a client is asked to do to meters."""
+"""What a client is asked to do to meters and chargers."""
 
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from nodes.messages.targets import Target
 
@@ -77,7 +78,36 @@ class SendApdu:
     apdu: bytes
 
 
-Operation = Read | Write | SwitchRelay | PushFirmware | ReadProfile | SyncClock | SendApdu
+@dataclass(frozen=True)
+class Charge:
+    """Unless it is `interruptible`, one that the station ends by itself has failed."""
+
+    duration_s: float
+    connector: int = 1
+    id_tag: str = "meternet"
+    interruptible: bool = False
+
+
+@dataclass(frozen=True)
+class CallOcpp:
+    """With `takes_refusal`, any answer is a success."""
+
+    action: str
+    payload: dict[str, Any]
+    takes_refusal: bool = False
+
+
+Operation = (
+    Read
+    | Write
+    | SwitchRelay
+    | PushFirmware
+    | ReadProfile
+    | SyncClock
+    | SendApdu
+    | Charge
+    | CallOcpp
+)
 
 
 @dataclass(frozen=True)

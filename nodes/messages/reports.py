@@ -103,6 +103,10 @@ class Transaction:
     samples: int = 0
     repeats: int = 0
 
+    @property
+    def energy_wh(self) -> int | None:
+        return None if self.stop_wh is None else self.stop_wh - self.start_wh
+
 
 @dataclass(frozen=True)
 class ApState:

@@ -1,6 +1,6 @@
 """Payloads against the Open Charge Alliance's schemas, which the `ocpp` package ships."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cache
 from importlib.resources import files
@@ -50,11 +50,15 @@ def check(
     for error in _validator(version, action, of_result).iter_errors(payload):
         if strict or error.validator not in _HARMLESS:
             where = ".".join(map(str, error.absolute_path))
-            what = (
-                ("..." if len(error.message) > _SHOWN else "") + error.message[-_SHOWN:]
-            )
+            what = ("..." if len(error.message) > _SHOWN else "") + error.message[-_SHOWN:]
             code = _CODES.get(str(error.validator), Code.PROPERTY)
             raise Fault(code, f"{where}: {what}" if where else what)
+
+
+def prepare(version: Version, wanted: Iterable[str]) -> None:
+    for action in wanted:
+        for of_result in (False, True):
+            _validator(version, action, of_result)
 
 
 def _multiple_of(_: Validator, step: float, value: object, __: object) -> Iterator[ValidationError]:

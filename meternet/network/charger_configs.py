@@ -1,0 +1,49 @@
+"""What a plan's chargers and their central system are told."""
+
+from functools import cached_property
+
+from meternet.spec.charger import Charger
+from meternet.spec.event_plan import Schedule
+from meternet.spec.network_plan import NetworkPlan
+from meternet.spec.timeouts import suitable_response_timeout_s
+from nodes.messages import CentralConfig, ChargerConfig, Identity, KnownStation
+from nodes.messages.stations import StationSpec
+from nodes.meter.push import host_and_port
+from protocols.ocpp import keys
+
+
+class ChargerConfigs:
+    def __init__(self, plan: NetworkPlan, seed: int, schedule: Schedule | None) -> None:
+        self._plan, self._schedule = plan, schedule
+        self._stations = {node.name: node.station(seed) for node in plan.of_kind("charger")}
+
+    def of(self, identity: Identity, spec: Charger) -> ChargerConfig:
+        timeout_s = spec.response_timeout_s
+        return ChargerConfig(
+            identity,
+            self._stations[identity.name],
+            f"ws://{host_and_port(self._plan.hes.address, CentralConfig.port)}/ocpp",
+            response_timeout_s=self._suitable_timeout_s if timeout_s == "auto" else timeout_s,
+            verifies_images=True,
+        )
+
+    def central(self) -> CentralConfig | None:
+        if not self._stations:
+            return None
+        known = tuple(map(_known, self._stations.values()))
+        return CentralConfig(known, handshake_s=self._suitable_timeout_s)
+
+    @cached_property
+    def _suitable_timeout_s(self) -> float:
+        names = list(self._stations)
+        return suitable_response_timeout_s(self._plan, names, len(names), self._schedule)
+
+
+def _known(station: StationSpec) -> KnownStation:
+    """The answer to a boot sets the heartbeat, so it gives the one that the user asked for."""
+    heartbeat = keys.find(station.version, "HeartbeatInterval")
+    asked = [
+        k.value for k in station.configuration if keys.find(station.version, k.name) is heartbeat
+    ]
+    heartbeat_s = int(asked[-1]) if asked else KnownStation.heartbeat_s
+    return KnownStation(station.id, station.version, heartbeat_s, station.reset_s)

@@ -1,0 +1,1 @@
+"""The HES as a small OCPP central system. Only a run with chargers imports it."""

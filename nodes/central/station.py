@@ -1,0 +1,89 @@
+"""One station, as far as the central system has heard of it."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from nodes import clock
+from nodes.hes.connecting import silence
+from nodes.hes.errors import Lost, Unanswered
+from nodes.messages import KnownStation, Transaction
+from nodes.ocpp_session import OcppSession
+from nodes.ocpp_session import Unanswered as Silent
+from nodes.transport import TransportError
+from protocols.ocpp.frames import Payload
+
+
+class Station:
+    """Whoever changes it calls `changed`.
+
+    It has a `session` from its first call on a connection, since it may have to boot first.
+    `caught_up_to` is the time in its latest transaction message, which shows a queue draining.
+    Each of its `followers` is told of its transactions.
+    """
+
+    def __init__(self, known: KnownStation, *, was_heard: bool) -> None:
+        self.known, self.was_heard = known, was_heard
+        self.session: OcppSession | None = None
+        self.boots = 0
+        self.firmware_version = self.firmware_status = ""
+        self.statuses: dict[int, str] = {}
+        self.open: dict[str, Transaction] = {}
+        self.followers: list[Callable[[Transaction], None]] = []
+        self.caught_up_to = 0.0
+        self._changed = asyncio.Event()
+
+    def changed(self) -> None:
+        self._changed.set()
+        self._changed.clear()
+
+    def hear(self, transaction: Transaction) -> None:
+        if transaction.stopped:
+            self.open.pop(transaction.id, None)
+        else:
+            self.open[transaction.id] = transaction
+        for follower in self.followers:
+            follower(transaction)
+
+    async def until(self, holds: Callable[[], object], timeout_s: float) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while not holds():
+                    await self._changed.wait()
+        return bool(holds())
+
+    async def until_delivered(self, holds: Callable[[], object], timeout_s: float) -> bool:
+        """The time starts anew while older messages of its queue keep coming."""
+        began = clock.unix()
+        while True:
+            before = self.caught_up_to
+            if await self.until(holds, timeout_s):
+                return True
+            if not before < self.caught_up_to < began:
+                return False
+
+    async def connection(self, timeout_s: float) -> OcppSession:
+        await self.until(lambda: self.session, timeout_s)
+        if not self.session:
+            raise Unanswered(f"the station did not connect within {timeout_s:g} s")
+        return self.session
+
+    async def call(self, action: str, payload: Payload, timeout_s: float) -> Payload:
+        """Raises `Declined` for a CALLERROR."""
+        session = await self.connection(timeout_s)
+        try:
+            return await session.call(action, payload, timeout_s)
+        except Silent:
+            raise silence(action, timeout_s) from None
+        except TransportError as error:
+            raise Lost(f"no answer to {action}: {error}") from None
+
+    async def check_alive(self, timeout_s: float) -> None:
+        session = await self.connection(timeout_s)
+        try:
+            async with asyncio.timeout(timeout_s):
+                await session.socket.ping()
+        except TimeoutError:
+            raise silence("a ping", timeout_s) from None
+        except TransportError as error:
+            raise Lost(str(error)) from None

@@ -1,0 +1,130 @@
+"""The central system's ports, and the stations that connect to them."""
+
+import logging
+from collections.abc import Callable
+from urllib.parse import quote
+
+from nodes.backhaul.store import Store
+from nodes.central.answers import answer
+from nodes.central.charge import Charging
+from nodes.central.command import Command
+from nodes.central.firmware import FirmwareUpdate
+from nodes.central.ledger import Ledger
+from nodes.central.station import Station
+from nodes.central.work import Work
+from nodes.hes.timings import Timings
+from nodes.hes.tracker import Tracker
+from nodes.messages import CallOcpp, CentralConfig, Charge, Job, PushFirmware, Transaction
+from nodes.meter.push import host_and_port
+from nodes.ocpp_session import OcppSession, Reply
+from nodes.transport import Listener, files, websocket
+from nodes.transport.websocket import WebSocket
+from protocols.ocpp.frames import MAX_MESSAGE_BYTES, Payload
+from protocols.ocpp.versions import SUBPROTOCOLS
+
+log = logging.getLogger(__name__)
+
+_HEARD = "station heard"
+
+
+class CentralSystem:
+    """After `start`, `port` and `file_port` are those that it listens on."""
+
+    def __init__(
+        self,
+        config: CentralConfig,
+        address: str,
+        store: Store,
+        timings: Timings,
+        tell: Callable[[Transaction], None],
+    ) -> None:
+        self.port, self.file_port = config.port, config.file_port
+        self._config, self._address, self._store = config, address, store
+        self._timings, self._tell = timings, tell
+        heard = set(store.keys(_HEARD))
+        self.stations = {s.name: Station(s, was_heard=s.name in heard) for s in config.stations}
+        self._ledger = Ledger(store, self._hear)
+        for transaction in self._ledger.open():
+            self.stations[transaction.charger].hear(transaction)
+        self._sockets: dict[str, WebSocket] = {}
+        self._images: dict[str, bytes] = {}
+        self._listeners: list[Listener] = []
+
+    async def start(self) -> None:
+        self._listeners = [
+            await websocket.listen(
+                self._address,
+                self.port,
+                self._subprotocol_at,
+                self._serve,
+                max_bytes=MAX_MESSAGE_BYTES,
+                handshake_s=self._config.handshake_s,
+            ),
+            await files.serve(self._address, self.file_port, self._images),
+        ]
+        self.port, self.file_port = (listener.port for listener in self._listeners)
+
+    def close(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        for socket in self._sockets.values():
+            socket.abort()
+
+    def work(self, job: Job, tracker: Tracker) -> Work:
+        """For the tracker's target."""
+        station = self.stations[tracker.target]
+        match operation := job.operation:
+            case Charge():
+                return Charging(operation, station, job, tracker)
+            case CallOcpp():
+                return Command(operation, station, job, tracker)
+            case PushFirmware(version, image):
+                self._images[path := f"/firmware/{job.id}"] = image
+                server = host_and_port(self._address, self.file_port)
+                location = f"http://{server}{path}?version={quote(version, safe='')}"
+                return FirmwareUpdate(version, location, self._timings, station, job, tracker)
+        raise TypeError(f"a charger cannot carry out {operation}")
+
+    def _station_at(self, path: str) -> Station | None:
+        return self.stations.get(path.rpartition("/")[2])
+
+    def _subprotocol_at(self, path: str) -> str | None:
+        station = self._station_at(path)
+        return SUBPROTOCOLS[station.known.version] if station else None
+
+    async def _serve(self, socket: WebSocket) -> None:
+        station = self._station_at(socket.path)
+        assert station
+        name = station.known.name
+        if not socket.subprotocol:
+            log.warning("%s does not speak OCPP %s", name, station.known.version)
+            return
+        # A station that has given up on a connection cannot always say so.
+        if earlier := self._sockets.get(name):
+            earlier.abort()
+        self._sockets[name], station.session = socket, None
+
+        def is_current() -> bool:
+            return self._sockets.get(name) is socket
+
+        def answered() -> None:
+            if is_current():
+                station.session = session
+            if not station.was_heard:
+                station.was_heard = True
+                self._store.put(_HEARD, name, True)
+            station.changed()
+
+        def handle(action: str, payload: Payload) -> Reply:
+            return Reply(answer(station, self._ledger, action, payload), answered)
+
+        session = OcppSession(socket, station.known.version, name, handle)
+        log.info("%s has connected", name)
+        log.info("%s: %s", name, await session.run())
+        if is_current():
+            del self._sockets[name]
+            station.session = None
+
+    def _hear(self, transaction: Transaction) -> None:
+        self.stations[transaction.charger].hear(transaction)
+        self._tell(transaction)
