@@ -19,8 +19,15 @@ class Measurand:
     phase: str | None = None
     location: str | None = None
     value: float | None = None
-    fluctuation_percent: float = 5.0
+    fluctuation_percent: float | None = None
     minimum: float | None = None
+
+    @property
+    def fluctuation(self) -> float:
+        """As a fraction. If the template does not say, only a `value` fluctuates, by 5%."""
+        if self.fluctuation_percent is None:
+            return 0.0 if self.value is None else 0.05
+        return self.fluctuation_percent / 100
 
 
 @dataclass(frozen=True)

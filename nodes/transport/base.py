@@ -19,6 +19,10 @@ class TransportError(Exception):
     """A connection could not be made, or is gone. The message says why in plain words."""
 
 
+class StreamEnded(TransportError):
+    """The peer closed the connection in good order, which is how some protocols end a file."""
+
+
 @dataclass(frozen=True)
 class Peer:
     """The other end. `scope_id` is the interface of a link-local IPv6 address."""

@@ -12,6 +12,7 @@ from nodes.transport.base import (
     OPENING_ERRORS,
     READ_SIZE,
     Peer,
+    StreamEnded,
     TransportError,
     cause,
     queued_in_kernel,
@@ -51,7 +52,7 @@ class Connection:
         except OSError as error:
             raise TransportError(cause(error)) from None
         if not octets:
-            raise TransportError("connection closed by peer")
+            raise StreamEnded("connection closed by peer")
         return octets
 
     async def send(self, octets: bytes) -> None:

@@ -1,10 +1,16 @@
 """The power that each connector draws, and the energy that it adds up to."""
 
+import math
 from collections.abc import Iterable, Mapping
 
+from nodes.charger.power import composite
+from nodes.charger.power.meter import INTERVAL, Reading, measurands_of
+from nodes.charger.power.offers import NOTHING, Allotment, Feed, Offer, total
+from nodes.charger.power.outlet import Flow, Outlet
 from nodes.charger.power.samples import Sample
-from nodes.messages.stations import StationSpec
+from nodes.messages.stations import ConnectorSpec, StationSpec
 from protocols.ocpp.frames import Payload
+from protocols.ocpp.schedules import Purpose
 from protocols.ocpp.smart_charging import ChargingProfiles
 
 
@@ -22,53 +28,159 @@ class PowerStage:
         registers_wh: Mapping[int, float],
     ) -> None:
         self.profiles = profiles
+        self._station = station
+        self._feed = Feed(station.supply, len({each.evse for each in station.connectors}) or 1)
+        obeys_limits = station.sampling.limits_custom_values
+        self._main = Outlet(station.main_meter or ConnectorSpec(0, 0), self._feed, True, seed, 0.0)
+        self._outlets = {
+            each.id: Outlet(each, self._feed, obeys_limits, seed, registers_wh.get(each.id, 0.0))
+            for each in station.connectors
+        }
+        # A connector that has left the template keeps its energy, in case it comes back.
+        self._retired_wh = {n: wh for n, wh in registers_wh.items() if n and n not in self._outlets}
+        self._first_interval_wh = {n: self._lifetime_wh(n) for n in (0, *self._outlets)}
+        self._interval_starts_wh: dict[tuple[int, str], int] = {}
+        self._now = -math.inf
 
     @property
     def registers_wh(self) -> dict[int, float]:
         """Each connector's lifetime energy, to be stored."""
-        raise NotImplementedError
+        return self._retired_wh | {n: outlet.energy_wh for n, outlet in self._outlets.items()}
 
     def advance(self, now: float) -> None:
-        raise NotImplementedError
+        while self._now < now and self._charging_since():
+            allotment = self._allotment()
+            end = min(allotment.until, now)
+            for connector, offer in allotment.offers.items():
+                self._outlets[connector].charge(offer, self._now, end)
+            self._now = end
+        self._now = max(self._now, now)
 
     def start(self, connector: int, now: float) -> None:
         """A transaction begins, and a vehicle draws power."""
-        raise NotImplementedError
+        self.advance(now)
+        self._outlets[connector].start(self._now)
+        self._first_interval_wh[connector] = self._lifetime_wh(connector)
+        marks = self._interval_starts_wh
+        self._interval_starts_wh = {key: wh for key, wh in marks.items() if key[0] != connector}
 
     def suspend(self, connector: int, now: float) -> None:
         """The transaction goes on, but gets no more energy."""
-        raise NotImplementedError
+        self.advance(now)
+        self._outlets[connector].is_suspended = True
 
     def stop(self, connector: int, now: float) -> None:
         """Also drops the connector's TxProfiles. Its register can still be read."""
-        raise NotImplementedError
+        self.advance(now)
+        self._outlets[connector].since = None
+        self.profiles.clear({"connectorId": connector, "chargingProfilePurpose": Purpose.TX})
 
     def limit_amperage(self, amperes: float | None, now: float) -> None:
         """For each phase of each connector on AC, and for the whole station on DC."""
-        raise NotImplementedError
+        self.advance(now)
+        self._feed = self._feed.limited_to(amperes)
 
     def register_wh(self, connector: int, now: float) -> int:
         """For meterStart and meterStop. With `per_transaction`, `start` sets it to 0."""
-        raise NotImplementedError
+        self.advance(now)
+        if connector and self._station.sampling.per_transaction:
+            # Whole registers are subtracted, so that no transaction loses a fraction.
+            zero_wh = _whole(self._outlets[connector].energy_at_start_wh)
+            return self._lifetime_wh(connector) - zero_wh
+        return self._lifetime_wh(connector)
 
     def is_offered_power(self, connector: int, now: float) -> bool:
         """False if a limit of 0 or `suspend` holds a transaction back: SuspendedEVSE."""
-        raise NotImplementedError
+        self.advance(now)
+        return total(self._allotment().to(connector)).amperes > 0
 
     def next_change(self, now: float) -> float | None:
         """When a profile may next change `is_offered_power`."""
-        raise NotImplementedError
+        self.advance(now)
+        allotment = self._allotment()
+        return allotment.until if allotment.offers and allotment.until < math.inf else None
 
     def measurands(self) -> frozenset[str]:
         """What `sample` can give on some connector."""
-        raise NotImplementedError
+        outlets = (self._main, *self._outlets.values())
+        return frozenset().union(*(measurands_of(self._station, each) for each in outlets))
 
-    def sample(self, connector: int, measurands: Iterable[str], now: float) -> list[Sample]:
-        """Those of them that this connector has, in or out of a transaction."""
-        raise NotImplementedError
+    def sample(
+        self, connector: int, measurands: Iterable[str], now: float, series: str = ""
+    ) -> list[Sample]:
+        """Those of them that this connector has, in or out of a transaction.
+
+        An interval's energy is that since it was last sampled in the same `series`.
+        """
+        self.advance(now)
+        outlet = self._outlets[connector] if connector else self._main
+        known = measurands_of(self._station, outlet)
+        names = [name for name in dict.fromkeys(measurands) if name in known]
+        allotment = self._allotment()
+        reading = Reading(
+            self._station,
+            outlet,
+            outlet.second_at(self._now),
+            allotment.to(connector),
+            self._flow(outlet, allotment) if connector else self._main_flow(allotment),
+            self.register_wh(connector, now),
+            self._close_interval(connector, series) if INTERVAL in names else 0,
+        )
+        return [sample for name in names for sample in reading.samples(name)]
 
     def composite_schedule(
         self, connector: int, duration_s: int, unit: str | None, now: float
     ) -> Payload:
-        """A ChargingSchedule of 1.6, from `now`. Raises ValueError if it would be too long."""
-        raise NotImplementedError
+        """A ChargingSchedule of 1.6, from `now`. Raises ValueError if it would be too long.
+
+        Transactions are taken to go on, and one to begin now on this connector, or for connector 0
+        on every EVSE, if it has none.
+        """
+        self.advance(now)
+        now, since = self._now, self._charging_since()
+        busy = {each.spec.evse for each in self._outlets.values() if each.since is not None}
+        for number, outlet in self._outlets.items():
+            is_meant = number == connector if connector else outlet.spec.evse not in busy
+            if is_meant and outlet.since is None:
+                since[number] = now
+                busy.add(outlet.spec.evse)
+
+        def forecast(instant: float) -> tuple[Offer, float]:
+            allotment = self._feed.allot(self.profiles, since, instant)
+            return total(allotment.to(connector)), allotment.until
+
+        unit = unit or self.profiles.unit(connector) or ("A" if self._feed.is_ac else "W")
+        return composite.schedule(forecast, now, duration_s, unit, self._feed.is_ac)
+
+    def _charging_since(self) -> dict[int, float]:
+        outlets = self._outlets.items()
+        return {n: o.since for n, o in outlets if o.since is not None and not o.is_suspended}
+
+    def _allotment(self) -> Allotment:
+        return self._feed.allot(self.profiles, self._charging_since(), self._now)
+
+    def _flow(self, outlet: Outlet, allotment: Allotment) -> Flow:
+        offer = allotment.offers.get(outlet.spec.id, NOTHING)
+        return outlet.flow(offer, outlet.second_at(self._now))
+
+    def _main_flow(self, allotment: Allotment) -> Flow:
+        flows = [self._flow(each, allotment) for each in (self._main, *self._outlets.values())]
+        lines = zip(*(flow.watts for flow in flows), strict=True)
+        return Flow(flows[0].volts, tuple(map(sum, lines)))
+
+    def _lifetime_wh(self, connector: int) -> int:
+        if connector:
+            return _whole(self._outlets[connector].energy_wh)
+        return sum(map(_whole, self.registers_wh.values()))
+
+    def _close_interval(self, connector: int, series: str) -> int:
+        began_wh = self._interval_starts_wh.get(
+            (connector, series), self._first_interval_wh[connector]
+        )
+        self._interval_starts_wh[connector, series] = self._lifetime_wh(connector)
+        return self._lifetime_wh(connector) - began_wh
+
+
+def _whole(energy_wh: float) -> int:
+    """Rounded down, but for what a sum of floats may have lost."""
+    return math.floor(round(energy_wh, 4))

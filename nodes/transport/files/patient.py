@@ -1,0 +1,90 @@
+"""A connection whose waits last for as long as bytes move."""
+
+import asyncio
+import ssl
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from typing import Self, TypeVar
+
+from nodes.transport.base import StreamEnded, TransportError
+from nodes.transport.tcp import Connection, connect
+
+_PIECE = 16 * 1024
+_LOOKS = 4  # At the backlog, in each `silence_s`.
+_FLUSH_POLL_S = 0.02
+
+_T = TypeVar("_T")
+
+
+class Patient:
+    """As a context, it closes the connection, and resets it if there was trouble."""
+
+    def __init__(self, connection: Connection, silence_s: float) -> None:
+        self.peer = connection.peer
+        self._connection = connection
+        self._silence_s = silence_s
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, trouble: type[BaseException] | None, *_: object) -> None:
+        if trouble:
+            self._connection.abort()
+        else:
+            self._connection.close()
+
+    async def secure(self, tls: ssl.SSLContext, name: str) -> None:
+        await self._while_moving(self._connection.secure(tls, name))
+
+    async def receive(self) -> bytes:
+        """No bytes if the peer has closed in good order."""
+        try:
+            return await self._while_moving(self._connection.receive())
+        except StreamEnded:
+            return b""
+
+    async def send(self, octets: bytes) -> None:
+        for start in range(0, len(octets), _PIECE):
+            await self._while_moving(self._connection.send(octets[start : start + _PIECE]))
+
+    async def flush(self) -> None:
+        """Until the peer has all that was sent."""
+
+        async def emptied() -> None:
+            while self._connection.backlog:  # The kernel has no event for this.
+                await asyncio.sleep(_FLUSH_POLL_S)
+
+        await self._while_moving(emptied())
+
+    async def _while_moving(self, waiting: Awaitable[_T]) -> _T:
+        """On a slow link, what was sent long ago may still be leaving the kernel."""
+        loop, backlog = asyncio.get_running_loop(), self._connection.backlog
+        timer: asyncio.TimerHandle
+
+        def look() -> None:
+            nonlocal backlog, timer
+            before, backlog = backlog, self._connection.backlog
+            if backlog != before and not timeout.expired():
+                timeout.reschedule(loop.time() + self._silence_s)
+            timer = loop.call_later(self._silence_s / _LOOKS, look)
+
+        async with _within(self._silence_s) as timeout:
+            timer = loop.call_later(self._silence_s / _LOOKS, look)
+            try:
+                return await waiting
+            finally:
+                timer.cancel()
+
+
+async def call(host: str, port: int, silence_s: float) -> Patient:
+    async with _within(silence_s):
+        return Patient(await connect(host, port), silence_s)
+
+
+@asynccontextmanager
+async def _within(silence_s: float) -> AsyncIterator[asyncio.Timeout]:
+    try:
+        async with asyncio.timeout(silence_s) as timeout:
+            yield timeout
+    except TimeoutError:
+        raise TransportError(f"no progress for {silence_s:g} s") from None
