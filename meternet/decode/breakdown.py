@@ -18,8 +18,9 @@ class Breakdown:
     """`bytes` counts whole IP packets, also where the capture kept only their start.
 
     `parts` sums to `bytes`. It always has the same labels in the same order, and also those of
-    IEC 62056-21 and ANSI C12 if they occur. `retransmissions` counts TCP segments, and the
-    datagrams and frames that a metering protocol repeats. `notes` say what could not be read.
+    IEC 62056-21, ANSI C12, OCPP, WebSocket and HTTP if they occur. `retransmissions` counts TCP
+    segments, and the datagrams and frames that a metering protocol repeats. `notes` say what could
+    not be read.
     """
 
     packets: int

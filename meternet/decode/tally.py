@@ -8,9 +8,10 @@ from meternet.words import plural
 
 IP, TCP, UDP, DLMS, PAYLOAD, BACKHAUL = "IP", "TCP", "UDP", "DLMS", "payload", "backhaul"
 IEC, C12 = "IEC 62056-21", "ANSI C12"
+OCPP, WEBSOCKET, HTTP = "OCPP", "WebSocket", "HTTP"
 SENT_AGAIN, OTHER = "sent again", "other"
-PARTS = IP, TCP, UDP, DLMS, IEC, C12, PAYLOAD, BACKHAUL, SENT_AGAIN
-_USUAL = tuple(part for part in PARTS if part not in (IEC, C12))
+PARTS = IP, TCP, UDP, DLMS, IEC, C12, OCPP, WEBSOCKET, HTTP, PAYLOAD, BACKHAUL, SENT_AGAIN
+_USUAL = tuple(part for part in PARTS if part not in (IEC, C12, OCPP, WEBSOCKET, HTTP))
 
 
 class Remark(Enum):

@@ -12,13 +12,14 @@ from meternet.decode.flows import ACK, FIN, SYN, Connection, Flow
 from meternet.decode.fragments import Fragments
 from meternet.decode.iec.protocol import Iec
 from meternet.decode.lines import LOST, UNREADABLE, Line
+from meternet.decode.ocpp.protocol import Ocpp
 from meternet.decode.packets import ICMP, ICMPV6, TCP, UDP, Packet
 from meternet.decode.reading import Context, Protocol
 from meternet.decode.recent import Recent
 from meternet.decode.tally import Remark
 from meternet.words import plural
 
-PROTOCOLS: tuple[type[Protocol], ...] = (Backhaul, Dlms, Iec, C12)
+PROTOCOLS: tuple[type[Protocol], ...] = (Backhaul, Dlms, Iec, C12, Ocpp)
 """The first that knows a conversation reads it."""
 
 MAX_FLOWS = 16_384

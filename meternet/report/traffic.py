@@ -14,6 +14,7 @@ from meternet.report.topology import Topology, Wire
 from meternet.results.stored import MISHAPS, Link, Results
 
 MAX_DETAILED_LINKS = 50
+_WINE, _TEAL, _OLIVE = "#882255", "#99ddcc", "#999933"
 _COLOURS = {
     "IP": plot.BLUE,
     "TCP": plot.SKY,
@@ -21,6 +22,9 @@ _COLOURS = {
     "DLMS": plot.ORANGE,
     "IEC 62056-21": plot.BROWN,
     "ANSI C12": plot.INDIGO,
+    "OCPP": _WINE,
+    "WebSocket": _TEAL,
+    "HTTP": _OLIVE,
     "payload": plot.GREEN,
     "backhaul": plot.PURPLE,
     "sent again": plot.VERMILION,

@@ -1,0 +1,1 @@
+"""OCPP-J in a capture: its WebSockets, and the files that go by HTTP."""
