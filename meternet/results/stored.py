@@ -146,7 +146,7 @@ class Charging(Struct, frozen=True):
         differing = self.delivered - self.agreed
         return (
             words
-            + (f", of which {differing:,} differ" if differing else "")
+            + (f", {differing:,} of them with other figures" if differing else "")
             + (f"; {self.under_way:,} still under way" if self.under_way else "")
         )
 
