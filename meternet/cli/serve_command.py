@@ -1,5 +1,6 @@
 """The arguments of `meternet serve`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -108,3 +109,111 @@ def meter(
     identity = Identity("meter", 1, host or "127.0.0.1", seed)
     loaded = load_meter(identity, config, flags, settings or [], push_to)
     raise Exit(serve_meter(placed(loaded, host, port, baud, meter_id, state)))
+
+
+@app.command()
+def chargers(
+    urls: Annotated[
+        list[str] | None,
+        Option(
+            "--url",
+            metavar="URL",
+            help="The central system, as ws://HOST:PORT/PATH or wss://. Each station appends its "
+            "id. May be repeated.",
+        ),
+    ] = None,
+    count: Annotated[int | None, Option(metavar="N", min=1, help="Stations. Default: 1.")] = None,
+    ocpp: Annotated[
+        str | None, Option(metavar="1.6|2.0.1", help="Default: the template's, or else 1.6.")
+    ] = None,
+    template: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A JSON template, or ac (the default), wallbox, dc or busy."),
+    ] = None,
+    config: Annotated[
+        str | None, Option(metavar="FILE", help="A config.json that lists templates and counts.")
+    ] = None,
+    distribution: Annotated[
+        str | None,
+        Option(
+            metavar="round-robin|random|affinity",
+            help="How URLs are shared out. Default: affinity.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            max=256,
+            help="Processes. Default: one for each 500 stations, up to the number of CPUs.",
+        ),
+    ] = None,
+    start_delay: Annotated[
+        float | None, Option(metavar="S", help="Seconds between two stations' starts. Default: 0.")
+    ] = None,
+    seed: Annotated[
+        int, Option(metavar="N", min=0, max=2**63 - 1, help="Decides all that is random.")
+    ] = 0,
+    state: Annotated[
+        str | None, Option(metavar="DIR", help="Keep each station's state in a folder here.")
+    ] = None,
+    stats: Annotated[
+        str | None, Option(metavar="FILE", help="Write counts and latencies here, as JSON.")
+    ] = None,
+    stats_interval: Annotated[
+        float | None,
+        Option(metavar="S", help="Seconds between statistics; 0: only at the end. Default: 60."),
+    ] = None,
+    compression: Annotated[
+        bool | None,
+        Option(
+            "--compression/--no-compression",
+            help="Offer permessage-deflate. Default: the template's choice, or else no.",
+            show_default=False,
+        ),
+    ] = None,
+    ping: Annotated[
+        int | None,
+        Option(
+            metavar="S",
+            min=0,
+            max=86_400,
+            help="Seconds between WebSocket pings; 0: none. Default: the template's, or else 0.",
+        ),
+    ] = None,
+    timeout: Annotated[
+        float, Option(metavar="S", help="Seconds to wait for a connection or an answer.")
+    ] = 60,
+    ca: Annotated[
+        str | None, Option(metavar="FILE", help="Certificates in PEM for wss:// to trust as well.")
+    ] = None,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Log what each station does, not only its troubles.")
+    ] = False,
+) -> None:
+    """Run OCPP charging stations against a central system until Ctrl-C."""
+    began_at = time.monotonic()
+    from meternet.cli.chargers import serve_chargers
+    from meternet.spec.stations.flags import Flags
+
+    flags = Flags(
+        urls=tuple(urls or ()),
+        count=count,
+        ocpp=ocpp,
+        template=template,
+        config=config,
+        distribution=distribution,
+        workers=workers,
+        start_delay=start_delay,
+        seed=seed,
+        state=state,
+        stats=stats,
+        stats_interval=stats_interval,
+        compression=compression,
+        ping=ping,
+        timeout=timeout,
+        ca=ca,
+        verbose=verbose,
+    )
+    raise Exit(serve_chargers(flags, began_at))

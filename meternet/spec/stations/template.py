@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -22,6 +22,9 @@ SHIPPED = ("ac", "wallbox", "dc", "busy")
 _SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 _TAGS_NAMED = re.compile(rf'("(?:idTagsFile|authorizationFile)"\s*:\s*){json_document.STRING}')
 
+Watch = Callable[[Path], object]
+"""Is told of each file before it is read, or looked for."""
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -36,15 +39,17 @@ class Choices:
 class Template:
     """`cautions` name the keys that have no effect, each with its file and line.
 
-    `urls` may hold passwords. `files` are those that it read, or looked for in vain.
+    `urls` may hold passwords. `missing_tags` is the caution that its tags were not found.
     """
 
     version: Version
     urls: tuple[str, ...]
     cautions: tuple[str, ...]
 
-    def __init__(self, path: Path, choices: Choices, named_at: str = "") -> None:
-        self.path, self.files = path, [path]
+    def __init__(self, path: Path, choices: Choices, named_at: str, watch: Watch) -> None:
+        self.path, self._watch = path, watch
+        self.missing_tags: str | None = None
+        watch(path)
         self._text = json_document.read_text(path, named_at)
         self._tags_text: str | None = None
         cautions: list[str] = []
@@ -103,15 +108,15 @@ class Template:
             return ()
         named_at = document.problem(("idTagsFile",), "idTagsFile: ")
         for path in tags.places(name, self.path.parent):
-            self.files.append(path)
+            self._watch(path)
             if os.path.lexists(path):
                 self._tags_text = json_document.read_text(path, named_at)
                 strict = self._keys.ocpp_strict_compliance
                 return tags.parse(self._tags_text, path, self.version, strict)
-        cautions.append(
-            f"{named_at}there is no {name!r} beside the template or in the folder above, "
-            "so its stations have no tags"
+        self.missing_tags = (
+            f"{named_at}there is no {name!r} beside the template or in the folder above"
         )
+        cautions.append(f"{self.missing_tags}, so its stations have no tags")
         return ()
 
     def _chosen(self, choices: Choices, id_tags: tuple[str, ...]) -> StationSpec:
@@ -129,7 +134,11 @@ class Template:
 
 
 def load_template(
-    name: str | Path | None, folder: Path, choices: Choices, named_at: str = ""
+    name: str | Path | None,
+    folder: Path,
+    choices: Choices,
+    named_at: str = "",
+    watch: Watch = lambda _: None,
 ) -> Template:
     """A file, relative to `folder`, or a shipped template's name. None is the default one.
 
@@ -137,9 +146,9 @@ def load_template(
     """
     word = SHIPPED[0] if name is None else str(name)
     if word in SHIPPED:
-        return Template(_SHIPPED_FOLDER / f"{word}.json", choices, named_at)
+        return Template(_SHIPPED_FOLDER / f"{word}.json", choices, named_at, watch)
     if re.fullmatch(r"\w*", word) and not (word and os.path.lexists(folder / word)):
         raise BadInput(
             f"{named_at}{word!r} is no file or shipped template; {suggest(word, SHIPPED)}"
         )
-    return Template(folder / word, choices, named_at)
+    return Template(folder / word, choices, named_at, watch)

@@ -1,0 +1,1 @@
+"""Charging stations in worker processes, with no network around them."""

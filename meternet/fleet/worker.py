@@ -1,0 +1,113 @@
+"""A worker process. Its argument is the descriptor of its socket to the command."""
+
+import asyncio
+import gc
+import logging
+import os
+import resource
+import socket
+import sys
+import traceback
+from typing import assert_never
+
+from meternet import errors
+from meternet.fleet.messages import (
+    Add,
+    Change,
+    Configure,
+    Failed,
+    Finish,
+    Logged,
+    Order,
+    Remove,
+    Report,
+)
+from meternet.fleet.statistics import Statistics
+from meternet.network import linux
+from meternet.network.channel import Channel
+from nodes.fleet.depot import STATION, Depot
+from nodes.metering.errors import BadInput
+from nodes.program import Stopped
+
+_BOOTING_REPORT_S, _REPORT_S = 0.05, 0.5
+_BOOTING_S = 30
+
+
+class _Forwarder(logging.Handler):
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel = channel
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._channel.send(Logged(STATION.get(), record.levelno, self.format(record)))
+
+
+class _Worker:
+    def __init__(self, channel: Channel) -> None:
+        self._channel, self._loop = channel, asyncio.get_running_loop()
+        self._statistics = Statistics()
+        self._depot = Depot(lambda exchange: self._statistics.add(exchange), self._failed)
+        self._orders, self._ordered_at = 0, self._loop.time()
+        self._timer = self._loop.call_soon(self._report)
+
+    async def serve(self) -> None:
+        while (order := await self._channel.receive()) is not None:
+            self._timer.cancel()
+            await self._obey(order)
+            self._orders, self._ordered_at = self._orders + 1, self._loop.time()
+            if not isinstance(order, Finish):
+                self._report()
+
+    async def _obey(self, order: Order) -> None:
+        match order:
+            case Configure():
+                logging.getLogger().setLevel(order.log_level)
+                resource.setrlimit(resource.RLIMIT_NOFILE, order.open_files)
+            case Add():
+                for config, delay_s in order.stations:
+                    self._depot.add(config, delay_s)
+            case Change():
+                for config in order.stations:
+                    self._depot.change(config)
+            case Remove():
+                await self._depot.remove(order.ids)
+            case Finish():
+                census = self._depot.census()
+                await self._depot.remove()
+                self._channel.send(Report(census, self._statistics, self._orders + 1))
+            case _:
+                assert_never(order)
+
+    def _report(self) -> None:
+        census = self._depot.census()
+        self._channel.send(Report(census, self._statistics, self._orders))
+        self._statistics = Statistics()
+        is_fresh = self._loop.time() - self._ordered_at < _BOOTING_S
+        pause_s = _BOOTING_REPORT_S if is_fresh and census.accepted < census.total else _REPORT_S
+        self._timer = self._loop.call_later(pause_s, self._report)
+
+    def _failed(self, id: str, error: Exception) -> None:
+        told = f"{id}: {str(error).removeprefix(f'{id}: ')}"
+        if isinstance(error, BadInput):
+            self._channel.send(Failed(id, errors.BadInput(told)))
+        elif isinstance(error, Stopped):
+            self._channel.send(Failed(id, errors.MachineLacks(told)))
+        else:
+            fault = "".join(traceback.format_exception(error))
+            self._channel.send(Failed(id, errors.MeternetError(f"{id}: a fault:\n{fault}")))
+
+
+async def _work(stream: socket.socket) -> None:
+    channel = await Channel.open(stream)
+    logging.basicConfig(format="%(message)s", handlers=[_Forwarder(channel)])
+    await _Worker(channel).serve()
+    os._exit(0)  # The command has all that it needs, or has gone.
+
+
+if __name__ == "__main__":
+    if sys.platform == "linux":
+        # The end of the socket ends a worker too, but not one that is stopped or stuck.
+        linux.die_with_parent()
+        linux.name_process("meternet-worker")
+    gc.freeze()
+    asyncio.run(_work(socket.socket(fileno=int(sys.argv[1]))))

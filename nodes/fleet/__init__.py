@@ -1,0 +1,1 @@
+"""Many charging stations in one process."""
