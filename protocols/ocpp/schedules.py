@@ -11,7 +11,7 @@ from protocols.ocpp.frames import Payload
 
 _RECURRENCE_S = {"Daily": 86_400, "Weekly": 7 * 86_400}
 # The schemas bound no number, and a JSON integer may be too large for a float.
-_VAST = 10**18
+_VAST = 10**15
 
 
 class Purpose(StrEnum):
@@ -47,7 +47,7 @@ class Schedule:
     start: float | None
     recurrence_s: int | None
     duration_s: float
-    starts_s: tuple[int, ...]
+    starts_s: tuple[float, ...]
     limits: tuple[Limit, ...]
 
     @classmethod
@@ -66,7 +66,7 @@ class Schedule:
             start=None if is_relative(profile) else times.from_text(schedule["startSchedule"]),
             recurrence_s=_RECURRENCE_S[profile["recurrencyKind"]] if kind == "Recurring" else None,
             duration_s=_amount(schedule, "duration", math.inf),
-            starts_s=tuple(min(start_s, _VAST) for start_s in starts_s),
+            starts_s=tuple(_amount(period, "startPeriod", 0) for period in periods),
             limits=tuple(_limit(schedule, period) for period in periods),
         )
         if made.valid_to < made.valid_from:
@@ -118,7 +118,7 @@ def _amount(payload: Payload, key: str, default: float) -> float:
         return default
     if not payload[key] >= 0:
         raise ValueError(f"{key} must be 0 or more")
-    return float(min(payload[key], _VAST))
+    return float(payload[key]) if payload[key] < _VAST else math.inf
 
 
 def _time(payload: Payload, key: str, default: float) -> float:

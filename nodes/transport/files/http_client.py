@@ -16,7 +16,7 @@ import h11
 from nodes.transport.base import TransportError
 from nodes.transport.files.http_events import PRODUCT, Channel, Headers, NotHttp, header
 from nodes.transport.files.location import Location
-from nodes.transport.files.patient import call
+from nodes.transport.files.patient import Silence, call
 from nodes.transport.files.received import Received
 
 MAX_REDIRECTS = 5
@@ -25,6 +25,10 @@ _REDIRECTS = (301, 302, 303, 307, 308)
 _CONTENT_RANGE = re.compile(r"bytes (\d{1,20})-\d{1,20}/(\d{1,20})", re.ASCII)
 # What a server says that takes uploads only as a form.
 _NO_PUT = (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED, HTTPStatus.NOT_IMPLEMENTED)
+
+
+class _HungUp(TransportError):
+    """The server ended the connection before we had its answer."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +63,18 @@ async def put(
 ) -> None:
     """By PUT into the folder, or if the server has no such thing, by POST of a form to it."""
     plain = _Request("PUT", [("Content-Type", "application/octet-stream")], content)
-    for location, request in ((folder.holding(name), plain), (folder, _form(name, content))):
-        async with _answer(location, request, silence_s, tls) as (head, _):
-            # To an upload, "See Other" says that it was taken.
-            if head.status_code < 300 or head.status_code == HTTPStatus.SEE_OTHER:
-                return
-        if head.status_code not in _NO_PUT:
-            break
-    raise _refusal(head)
+    # A server that refuses at once resets the connection under a long body, and its answer is lost.
+    with suppress(_HungUp):
+        async with _answer(folder.holding(name), plain, silence_s, tls) as (head, _):
+            if head.status_code not in _NO_PUT:
+                return _check_taken(head)
+    async with _answer(folder, _form(name, content), silence_s, tls) as (head, _):
+        return _check_taken(head)
+
+
+def _check_taken(head: h11.Response) -> None:
+    if head.status_code >= 300 and head.status_code != HTTPStatus.SEE_OTHER:
+        raise _refusal(head)
 
 
 @asynccontextmanager
@@ -100,10 +108,15 @@ async def _ask(channel: Channel, location: Location, request: _Request) -> h11.R
         )
     except h11.ProtocolError as error:
         raise NotHttp(error) from None
-    await channel.send(head, h11.Data(request.content or b""), h11.EndOfMessage())
-    for _ in range(_MAX_INTERIM_ANSWERS + 1):
-        if isinstance(event := await channel.receive(), h11.Response):
-            return event
+    try:
+        await channel.send(head, h11.Data(request.content or b""), h11.EndOfMessage())
+        for _ in range(_MAX_INTERIM_ANSWERS + 1):
+            if isinstance(event := await channel.receive(), h11.Response):
+                return event
+    except (NotHttp, Silence):
+        raise
+    except TransportError as error:
+        raise _HungUp(str(error)) from None
     raise TransportError(f"more than {_MAX_INTERIM_ANSWERS} interim answers")
 
 

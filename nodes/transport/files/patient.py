@@ -11,9 +11,13 @@ from nodes.transport.tcp import Connection, connect
 
 _PIECE = 16 * 1024
 _LOOKS = 4  # At the backlog, in each `silence_s`.
-_FLUSH_POLL_S = 0.02
+_FIRST_POLL_S, _LONGEST_POLL_S = 0.005, 0.5
 
 _T = TypeVar("_T")
+
+
+class Silence(TransportError):
+    """Nothing moved for too long."""
 
 
 class Patient:
@@ -51,8 +55,10 @@ class Patient:
         """Until the peer has all that was sent."""
 
         async def emptied() -> None:
+            poll_s = _FIRST_POLL_S
             while self._connection.backlog:  # The kernel has no event for this.
-                await asyncio.sleep(_FLUSH_POLL_S)
+                await asyncio.sleep(poll_s)
+                poll_s = min(2 * poll_s, _LONGEST_POLL_S, self._silence_s / _LOOKS)
 
         await self._while_moving(emptied())
 
@@ -87,4 +93,4 @@ async def _within(silence_s: float) -> AsyncIterator[asyncio.Timeout]:
         async with asyncio.timeout(silence_s) as timeout:
             yield timeout
     except TimeoutError:
-        raise TransportError(f"no progress for {silence_s:g} s") from None
+        raise Silence(f"no progress for {silence_s:g} s") from None
