@@ -1,6 +1,5 @@
 """One direction of an HTTP/1 connection as its messages. h11 reads their heads and chunks."""
 
-import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,11 +9,11 @@ import h11
 from meternet.decode.ocpp.deframer import Unread
 from meternet.decode.tally import PAYLOAD, Tally
 from meternet.words import plural
+from nodes.transport.files.received import MAX_FILE_BYTES, Downloaded, Received
 
 MAX_HEAD_BYTES = 16 * 1024
 
 _START = re.compile(rb"HTTP/1\.[01] [0-9]{3}|[A-Z]{3,7} /")
-_DIGEST_SIZE = 32
 _WITHOUT_BODY = (204, 304)
 
 Head = h11.Request | h11.InformationalResponse | h11.Response
@@ -28,29 +27,22 @@ class Body:
     size: int = 0
     missed: int = 0
     is_whole: bool = False
-    _hash: "hashlib._Hash" = field(default_factory=hashlib.sha256)
-    _tail: bytes = b""
+    _received: Received = field(default_factory=Received)
 
     def add(self, content: bytes) -> None:
         self.size += len(content)
-        content = self._tail + content
-        self._hash.update(content[:-_DIGEST_SIZE])
-        self._tail = content[-_DIGEST_SIZE:]
+        if self.size <= MAX_FILE_BYTES:
+            self._received.add(content)
 
     @property
     def left(self) -> int | None:
         return None if self.announced is None else self.announced - self.size - self.missed
 
     @property
-    def sha256(self) -> str:
-        whole = self._hash.copy()
-        whole.update(self._tail)
-        return whole.hexdigest()
-
-    @property
-    def own_digest(self) -> str | None:
-        """Its last bytes, if they are the SHA-256 of the rest, as in a firmware image."""
-        return self._tail.hex() if self._tail == self._hash.digest() else None
+    def file(self) -> Downloaded | None:
+        """Its hashes, if it is whole and no larger than a station takes."""
+        is_hashed = self.is_whole and 0 < self.size <= MAX_FILE_BYTES
+        return self._received.downloaded() if is_hashed else None
 
 
 @dataclass

@@ -10,8 +10,9 @@ from meternet.decode.ocpp.inflation import Allowance
 from meternet.decode.ocpp.locations import Locations
 from meternet.decode.packets import TCP, Packet
 from meternet.decode.reading import Context, Protocol, Reader
+from nodes.messages.configs import CentralConfig
 
-PORT, FILES_PORT = 9000, 9001
+PORT, FILES_PORT = CentralConfig.port, CentralConfig.file_port
 
 _RESPONSE = re.compile(rb"HTTP/1\.[01] [0-9]{3}")
 _REQUEST = re.compile(rb"(GET|HEAD|POST|PUT) (/[!-~]*)")

@@ -81,9 +81,10 @@ def of_transfer(message: http.Message) -> Said:
         parts.append(f"{body.size:,} of {plural(body.announced, 'byte')}")
     elif body.size:
         parts.append(plural(body.size, "byte"))
-    if body.is_whole and body.size and details.get("status", 200) == 200:
-        details |= {"image_sha256": body.own_digest, "whole_sha256": body.sha256}
-        parts.append(f"SHA-256 {body.own_digest or body.sha256}")
+    if (file := body.file) and details.get("status", 200) == 200:
+        digest = file.digest.hex() if file.digest else None
+        details |= {"image_sha256": digest, "whole_sha256": file.sha256.hex()}
+        parts.append(f"SHA-256 {digest or file.sha256.hex()}")
     kind = "http-request" if is_request else "http-response"
     return Said(kind, ", ".join(parts), details, () if body.is_whole else (INCOMPLETE,))
 
