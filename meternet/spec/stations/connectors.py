@@ -12,18 +12,11 @@ from meternet.spec.stations.template_keys import (
     SampledValue,
     TemplateKeys,
 )
+from nodes.charger.power.samples import UNITS
 from nodes.messages.stations import ENERGY, ConnectorSpec, Measurand
 from protocols.ocpp.schemas import schema
 from protocols.ocpp.versions import Version
 
-_UNITS = {
-    "Current.": ("A",),
-    "Energy.Active.": ("Wh", "kWh"),
-    "Power.Active.": ("W", "kW"),
-    "Power.Offered": ("W", "kW"),
-    "SoC": ("Percent",),
-    "Voltage": ("V",),
-}
 _OCCUPIED = {"Occupied": "Preparing"}
 """A station keeps the statuses of 1.6, which are the finer ones."""
 
@@ -148,23 +141,15 @@ def _of_connectors(
 def _of_samples(
     samples: tuple[SampledValue, ...], path: KeyPath, version: Version
 ) -> Iterator[Finding]:
+    value = schema("1.6", "MeterValues")["properties"]["meterValue"]["items"]
+    fields = value["properties"]["sampledValue"]["items"]["properties"]
     for index, sample in enumerate(samples):
-        allowed = _vocabulary(version)
-        for start, units in _UNITS.items():
-            if sample.measurand.startswith(start):
-                allowed["unit"] = list(units)
+        allowed = {key: fields[key]["enum"] for key in ("phase", "location")}
+        allowed["measurand"] = list(UNITS[version])
+        if units := UNITS[version].get(sample.measurand):
+            allowed["unit"] = [unit.name for unit in units if unit.name]
+            allowed["unit"] += ["Hertz"] if "Hz" in allowed["unit"] else []
         for key, words in allowed.items():
             if (word := getattr(sample, key)) not in (None, *words):
                 about = f"unit of {sample.measurand}" if key == "unit" else key
                 yield (*path, "MeterValues", index, key), f"{about}: {cannot_be(word, words)}"
-
-
-def _vocabulary(version: Version) -> dict[str, list[str]]:
-    value = schema("1.6", "MeterValues")["properties"]["meterValue"]["items"]
-    sample = value["properties"]["sampledValue"]["items"]["properties"]
-    words = {key: sample[key]["enum"] for key in ("measurand", "unit", "phase", "location")}
-    if version == "2.0.1":
-        types = schema(version, "MeterValues")["definitions"]
-        words["measurand"] = types["MeasurandEnumType"]["enum"]
-        words["unit"] = [*words["unit"], "Hz", "VAh", "kVAh"]
-    return words

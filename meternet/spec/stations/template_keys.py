@@ -61,7 +61,7 @@ class SampledValue(Section):
     phase: str | None = None
     location: str | None = None
     value: Annotated[_Amount | None, BeforeValidator(lambda found: found or None)] = None
-    fluctuation_percent: Annotated[float, Field(ge=0, le=100)] = 5
+    fluctuation_percent: Annotated[float, Field(ge=0, le=100)] | None = None
     minimum: _Amount | None = None
 
 
