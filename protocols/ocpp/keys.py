@@ -17,6 +17,7 @@ MAX_VALUE: Mapping[Version, int] = {"1.6": 500, "2.0.1": 1000}
 _ENERGY = "Energy.Active.Import.Register"
 _MEASURAND = (
     r"(Energy\.(Active|Reactive)\.(Import|Export)\.(Register|Interval)"
+    r"|Energy\.(Active|Reactive)\.Net|Energy\.Apparent\.(Import|Export|Net)"
     r"|Power\.(Active|Reactive)\.(Import|Export)|Power\.(Offered|Factor)"
     r"|Current\.(Import|Export|Offered)|Voltage|Frequency|Temperature|SoC|RPM)"
     r"(\.(N|L[123](-N)?|L1-L2|L2-L3|L3-L1))?"

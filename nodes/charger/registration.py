@@ -1,0 +1,114 @@
+"""BootNotification and Heartbeat: the station's standing with its central system."""
+
+from __future__ import annotations
+
+import asyncio
+from typing import TYPE_CHECKING, Literal
+
+from nodes import clock
+from nodes.charger.outbox import Message
+from nodes.ocpp_session import Declined, Unanswered
+from nodes.transport import TransportError
+from protocols.ocpp.keys import MAX_INTEGER
+
+if TYPE_CHECKING:
+    from nodes.charger.station import Station
+
+RETRY_S = 30.0
+"""Between BootNotifications, where the central system names no interval."""
+
+HEARTBEAT = Message("Heartbeat", {})
+
+
+class Registration:
+    """`status` is the last answer since the station booted, which it did for `reason`."""
+
+    def __init__(self, station: Station, reason: str) -> None:
+        self._station, self._reason = station, reason
+        self.status: Literal["Accepted", "Pending", "Rejected"] | None = None
+        self._was_accepted = bool(station.state.get("station", "accepted", bool))
+        self.forget()
+
+    def forget(self) -> None:
+        """As for a central system that has yet to hear of it."""
+        spec = self._station.spec
+        is_automatic = spec.uplink.auto_register or "BootNotification" in spec.calls_off
+        self.status = "Accepted" if is_automatic else None
+        self._refusals = 0
+        self._not_before = 0.0
+
+    @property
+    def is_online(self) -> bool:
+        return self.status == "Accepted" and self._station.uplink.is_connected
+
+    @property
+    def allows_charging(self) -> bool:
+        """Also between a boot and its answer, if the last answer before it was Accepted."""
+        return self.status == "Accepted" if self.status else self._was_accepted
+
+    def connected(self) -> None:
+        if self.status == "Accepted":
+            self._go_online()
+        else:
+            self._station.chores.spawn("boot", self._register())
+
+    def hang_up(self) -> None:
+        for chore in ("boot", "heartbeat"):
+            self._station.chores.cancel(chore)
+
+    def trigger(self) -> None:
+        self._not_before, self._refusals = 0.0, 0
+        self._station.chores.spawn("boot", self._register("Triggered"))
+
+    def schedule_heartbeat(self) -> None:
+        station = self._station
+        station.chores.cancel("heartbeat")
+        if self.is_online and (interval_s := station.settings.number("HeartbeatInterval")):
+            station.chores.after("heartbeat", interval_s, self._beat)
+
+    def _beat(self) -> None:
+        self._station.outbox.post(HEARTBEAT, then=self.schedule_heartbeat)
+
+    async def _register(self, reason: str | None = None) -> None:
+        station = self._station
+        limit = station.spec.uplink.registration_retries
+        while limit is None or self._refusals <= limit:
+            if (wait_s := self._not_before - clock.monotonic()) > 0:
+                await asyncio.sleep(wait_s)
+            interval_s = 0
+            try:
+                answer = await station.uplink.call(station.dialect.boot(reason or self._reason))
+            except (TransportError, Unanswered):
+                return
+            except Declined as error:
+                station.warn(str(error))
+            else:
+                interval_s = min(max(int(answer["interval"]), 0), MAX_INTEGER)
+                self._take(answer["status"], interval_s)
+            if self.status == "Accepted":
+                return
+            self._refusals += 1
+            self._not_before = clock.monotonic() + (interval_s or RETRY_S)
+        station.warn(f"sends no more BootNotifications after {limit} retries")
+
+    def _take(self, status: Literal["Accepted", "Pending", "Rejected"], interval_s: int) -> None:
+        station, is_accepted = self._station, status == "Accepted"
+        if status != self.status:
+            (station.note if is_accepted else station.warn)(f"BootNotification: {status}")
+        self.status = status
+        with station.state.transaction():
+            if is_accepted != self._was_accepted:
+                self._was_accepted = is_accepted
+                station.state.put("station", "accepted", is_accepted)
+            if is_accepted and interval_s:
+                station.settings.impose("HeartbeatInterval", str(interval_s))
+        if is_accepted:
+            self._go_online()
+            station.generator.begin()
+        else:
+            self.schedule_heartbeat()
+
+    def _go_online(self) -> None:
+        self.schedule_heartbeat()
+        self._station.connectors.announce()
+        self._station.outbox.wake()

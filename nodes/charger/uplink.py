@@ -1,0 +1,192 @@
+"""The connection to the central system: making it, watching it, and making it again."""
+
+from __future__ import annotations
+
+import asyncio
+import ssl
+from base64 import b64encode
+from functools import lru_cache
+from itertools import count
+from typing import TYPE_CHECKING
+from urllib.parse import quote, urlsplit
+
+from nodes.charger.outbox import Message
+from nodes.ocpp_session import Declined, OcppSession, Unanswered
+from nodes.transport import TransportError, websocket
+from nodes.transport.base import cause
+from protocols.ocpp.errors import Fault
+from protocols.ocpp.frames import MAX_MESSAGE_BYTES, Payload
+from protocols.ocpp.versions import SUBPROTOCOLS
+
+if TYPE_CHECKING:
+    from nodes.charger.station import Station
+
+FIRST_PAUSE_S = 1.0
+LONGEST_PAUSE_S = 30.0
+
+
+class Uplink:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._session: OcppSession | None = None
+        self._failures = 0
+        self._trouble = ""
+
+    @property
+    def is_connected(self) -> bool:
+        return self._session is not None
+
+    def open(self) -> None:
+        """Connect, and do so again whenever the connection is lost."""
+        self.drop()
+        self._failures = 0
+        self._station.chores.spawn("uplink", self._stay_connected())
+
+    async def close(self) -> None:
+        """With the closing handshake."""
+        self._station.chores.cancel("uplink")
+        try:
+            if self._session:
+                await self._session.socket.close()
+        finally:
+            self.drop()
+
+    def drop(self) -> None:
+        """End the connection at once, and make no other."""
+        self._station.chores.cancel("uplink")
+        self._hang_up()
+
+    def abort(self, why: str) -> None:
+        """End a connection that seems dead. Another follows."""
+        if self._session:
+            self._trouble = why
+            self._hang_up()
+
+    async def call(self, message: Message) -> Payload:
+        """Raises `Declined`; or `Unanswered` or `TransportError`, and then it is offline."""
+        session = self._session
+        if not session:
+            raise TransportError("not connected")
+        try:
+            answer = await session.call(*message, self._station.config.response_timeout_s)
+        except Fault as fault:
+            raise Declined(f"{message.action} would break its schema: {fault}") from None
+        except (Unanswered, TransportError) as error:
+            if session is self._session:
+                self.abort(str(error))
+            raise
+        self._failures = 0
+        return answer
+
+    def tls_for(self, url: str) -> ssl.SSLContext | None:
+        """Raises `TransportError`."""
+        config = self._station.config
+        if not url.lower().startswith(("wss:", "https:")):
+            return None
+        return _tls(config.authorities, config.station.uplink.verifies_certificate)
+
+    def schedule_ping(self) -> None:
+        station = self._station
+        station.chores.cancel("ping")
+        if self._session and (interval_s := station.settings.number("WebSocketPingInterval")):
+            station.chores.after("ping", interval_s, self._begin_ping, self._session)
+
+    def _begin_ping(self, session: OcppSession) -> None:
+        self._station.chores.spawn("pong", self._ping(session))
+
+    async def _ping(self, session: OcppSession) -> None:
+        timeout_s = self._station.config.response_timeout_s
+        try:
+            async with asyncio.timeout(timeout_s):
+                await session.socket.ping()
+        except TimeoutError:
+            self.abort(f"no pong within {timeout_s:g} s")
+        except TransportError:
+            pass  # The session sees the same.
+        else:
+            self.schedule_ping()
+
+    async def _stay_connected(self) -> None:
+        station = self._station
+        for attempt in count():
+            try:
+                socket = await self._connect()
+            except TransportError as error:
+                if not self._failures:
+                    station.warn(f"cannot connect: {error}")
+            else:
+                await self._serve(socket)
+            limit = station.spec.uplink.reconnect_retries
+            if limit is not None and self._failures >= limit:
+                station.warn(f"stays offline after {limit} retries")
+                return
+            await asyncio.sleep(self._pause_s(attempt))
+            self._failures += 1
+
+    def _pause_s(self, attempt: int) -> float:
+        station = self._station
+        jitter = station.random(f"back-off/{attempt}").random()
+        if station.spec.uplink.backs_off_exponentially:
+            longest_s = min(FIRST_PAUSE_S * (1 << min(self._failures, 16)), LONGEST_PAUSE_S)
+            return longest_s * (1 - jitter / 2)
+        return max(station.settings.number("ConnectionTimeOut"), FIRST_PAUSE_S) * (1 + jitter / 5)
+
+    async def _connect(self) -> websocket.WebSocket:
+        station, spec = self._station, self._station.spec
+        headers = dict(spec.uplink.headers)
+        if spec.uplink.password is not None:
+            credentials = f"{spec.uplink.user or spec.id}:{spec.uplink.password}"
+            headers["Authorization"] = f"Basic {b64encode(credentials.encode()).decode()}"
+        timeout_s = spec.uplink.handshake_timeout_s or station.config.response_timeout_s
+        try:
+            parts = urlsplit(station.settings.url)
+            url = parts._replace(path=f"{parts.path.rstrip('/')}/{quote(spec.id, '')}").geturl()
+            async with asyncio.timeout(timeout_s):
+                return await websocket.connect(
+                    url,
+                    SUBPROTOCOLS[spec.version],
+                    max_bytes=MAX_MESSAGE_BYTES,
+                    headers=headers,
+                    compression=spec.uplink.compression,
+                    tls=self.tls_for(url),
+                )
+        except ValueError as error:
+            raise TransportError(cause(error)) from None
+        except TimeoutError:
+            raise TransportError(f"no handshake within {timeout_s:g} s") from None
+
+    async def _serve(self, socket: websocket.WebSocket) -> None:
+        station, spec = self._station, self._station.spec
+        session = self._session = OcppSession(
+            socket, spec.version, spec.id, station.obey, strict=spec.strict, observe=station.observe
+        )
+        self._trouble = ""
+        station.note("connected")
+        self.schedule_ping()
+        station.registration.connected()
+        ended = await session.run()
+        station.warn(f"offline: {self._trouble or ended}")
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            session.socket.abort()
+            for chore in ("ping", "pong"):
+                self._station.chores.cancel(chore)
+            self._station.outbox.hang_up()
+            self._station.registration.hang_up()
+
+
+@lru_cache(maxsize=4)
+def _tls(authorities: str | None, verifies: bool) -> ssl.SSLContext:
+    """Shared, since the system's certificates take far more memory than a station."""
+    context = ssl.create_default_context()
+    if not verifies:
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    try:
+        if authorities:
+            context.load_verify_locations(cadata=authorities)
+    except (ssl.SSLError, TypeError):
+        raise TransportError("the authorities are not certificates in PEM") from None
+    return context
