@@ -11,10 +11,11 @@ from meternet.cli.chargers_statistics import Snapshot
 from meternet.cli.console import console, plural, printable
 from meternet.errors import INTERRUPTED, BadInput, MeternetError
 from meternet.fleet.fleet import Fleet
-from meternet.fleet.messages import Failed
+from meternet.fleet.messages import Failed, Logged
 from meternet.fleet.watch import FileWatch
 from meternet.spec.stations.flags import Flags
 from meternet.spec.stations.fleet_plan import FleetPlan, Planner
+from meternet.spec.stations.urls import shown
 from nodes.program import task_group
 
 STOPPING_S = 30
@@ -39,7 +40,7 @@ class _Command:
         self._ended = asyncio.Event()
         self._failure: MeternetError | None = None
         self._fleet = fleet = Fleet()
-        fleet.on_logged = lambda said: self._log.hear(said.station, said.level, said.text)
+        fleet.on_logged = self._hear
         fleet.on_failed, fleet.on_death, fleet.on_accepted = self._lost, self._fail, self._accepted
 
     async def run(self) -> None:
@@ -78,11 +79,11 @@ class _Command:
             )
 
     def _announce(self) -> None:
-        urls = list(dict.fromkeys(config.url for config in self._plan.stations.values()))
-        shown = ", ".join(urls[:_URLS_SHOWN]) + (", ..." if urls[_URLS_SHOWN:] else "")
+        urls = list(dict.fromkeys(shown(config.url) for config in self._plan.stations.values()))
+        listed = ", ".join(urls[:_URLS_SHOWN]) + (", ..." if urls[_URLS_SHOWN:] else "")
         stations = plural(len(self._plan.stations), "station")
         workers = plural(len(self._fleet.workers), "worker")
-        self._out.print(printable(f"Connecting {stations} in {workers} to {shown}"))
+        self._out.print(printable(f"Connecting {stations} in {workers} to {listed}"))
 
     def _caution(self, plan: FleetPlan, known: tuple[str, ...]) -> None:
         for caution in plan.cautions:
@@ -126,6 +127,11 @@ class _Command:
         self._accepted_s = self._accepted_s or now - self._began_at
         self._save()
         self._out.print(f"All stations accepted: {count:,} after {now - self._planned_at:.2f} s.")
+
+    def _hear(self, said: Logged) -> None:
+        config = self._plan.stations.get(said.station)
+        where = f" ({shown(config.url)})" if config and said.level >= logging.WARNING else ""
+        self._log.hear(said.station, said.level, said.text + where)
 
     def _lost(self, failed: Failed) -> None:
         """What a reload brought about does not end the other stations."""

@@ -1,5 +1,6 @@
 """A central system's URL. No message repeats one, since it may hold a password."""
 
+import re
 from typing import Annotated, NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -12,7 +13,7 @@ _EXAMPLE = "ws://127.0.0.1:9000/ocpp"
 
 
 class Endpoint(NamedTuple):
-    """A URL that may be shown, and the credentials that were in it."""
+    """A URL without credentials, and those that were in it."""
 
     url: str
     user: str | None
@@ -30,20 +31,24 @@ def endpoint(url: str) -> Endpoint:
         is_sound = parts.port != 0 and bool((parts.hostname or "").encode("idna"))
     except ValueError:
         is_sound = False
-    if "?" in url or "#" in url or (is_sound and "@" in parts.path):
+    if "#" in url or re.search("[/?].*@", url.partition("://")[2]):
         raise ValueError(
-            "the station's id ends the URL, so it takes no ? or #; "
-            "in a password, write / ? # as %2F %3F %23, and in a path, @ as %40"
+            "in a URL, write # as %23, @ as %40, and a password's / and ? as %2F and %3F"
         )
     if not is_sound:
         raise ValueError(
             "a URL needs a host, a port from 1 to 65535 if any, and brackets around an IPv6 "
             f"address, as in {_EXAMPLE}"
         )
-    bare = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
     if parts.username is None:
         return Endpoint(bare, None, None)
     return Endpoint(bare, unquote(parts.username), unquote(parts.password or ""))
+
+
+def shown(url: str) -> str:
+    """Without credentials, or a query, which may hold a token."""
+    return endpoint(url).url.partition("?")[0]
 
 
 def _checked(url: str) -> str:

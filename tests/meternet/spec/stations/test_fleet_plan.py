@@ -114,7 +114,7 @@ def test_tags_that_vanish_fail_a_reload(tmp_path):
         ({"urls": ("http://me:secret@h",)}, "starts with ws://"),
         ({"urls": ("ws://me:secret@h:99999",)}, "port from 1"),
         ({"urls": ("ws://me:1/secret@h",)}, "%2F"),
-        ({"urls": ("ws://h/a?token=secret",)}, r"no \? or #"),
+        ({"urls": ("ws://me:1?secret@h",)}, "%3F"),
         ({"urls": ("ws:///a",)}, "needs a host"),
         ({"count": 20_001}, "at most 20,000"),
         ({"ocpp": "2.1"}, "--ocpp cannot be '2.1'"),
