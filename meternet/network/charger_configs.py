@@ -46,4 +46,5 @@ def _known(station: StationSpec) -> KnownStation:
         k.value for k in station.configuration if keys.find(station.version, k.name) is heartbeat
     ]
     heartbeat_s = int(asked[-1]) if asked else KnownStation.heartbeat_s
-    return KnownStation(station.id, station.version, heartbeat_s, station.reset_s)
+    outlets = frozenset() if "StatusNotification" in station.calls_off else station.outlets
+    return KnownStation(station.id, station.version, heartbeat_s, station.reset_s, outlets)

@@ -30,6 +30,14 @@ class Account:
         return bool(self.hes and self.hes.stopped)
 
     @property
+    def is_complete(self) -> bool:
+        """Whether nothing more is to come."""
+        station, hes = self.station, self.hes
+        if not (station and station.stopped and hes and hes.stopped):
+            return False
+        return hes.samples >= station.samples
+
+    @property
     def fault(self) -> str:
         """Empty if it has ended, and both sides say the same."""
         station, hes = self.station, self.hes

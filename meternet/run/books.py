@@ -36,7 +36,7 @@ class Books:
             accounts = list(self._accounts[charger].values())
             with suppress(TimeoutError):
                 async with asyncio.timeout(step.timeout_s):
-                    while not all(each.has_ended and each.is_delivered for each in accounts):
+                    while not all(each.is_complete for each in accounts):
                         await self._changed.setdefault(charger, asyncio.Event()).wait()
             times = began_at, time.monotonic()
             tally.finish(Outcome(step.number, charger, *times, 1, *_value_and_error(accounts)))

@@ -44,10 +44,9 @@ def _charge(
         raise Refused(("timeout",), "this charge lasts longer than its own timeout")
     for charger in chargers:
         station = charger.station(seed)
-        numbers = {c.id if station.version == "1.6" else c.evse for c in station.connectors}
-        if charge.connector not in numbers:
+        if charge.connector not in station.outlets:
             what = "connectors" if station.version == "1.6" else "EVSEs"
-            known = ", ".join(map(str, sorted(numbers)))
+            known = ", ".join(map(str, sorted(station.outlets)))
             problem = f"connector: the {what} of {charger.name} are {known}"
             raise Refused(("charge", "connector"), problem)
     return Charge(charge.duration_s, charge.connector, charge.id_tag, charge.interruptible)

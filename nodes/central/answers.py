@@ -59,7 +59,7 @@ def _start(station: Station, ledger: Ledger, call: Payload) -> Payload:
 
 
 def _meter_values(station: Station, ledger: Ledger, call: Payload) -> Payload:
-    if "transactionId" in call and (values := _unasked(call)):
+    if "transactionId" in call and (values := call["meterValue"]):
         station.caught_up_to = times.from_text(values[-1]["timestamp"])
         mark = hashlib.sha256(msgspec.json.encode(values)).hexdigest()
         ledger.sample(station.known.name, str(call["transactionId"]), mark)
@@ -81,18 +81,9 @@ def _transaction_event(station: Station, ledger: Ledger, call: Payload) -> Paylo
         ledger.start(name, evse, tag, moment, _register_wh(call) or 0, id)
     elif call["eventType"] == "Ended":
         ledger.stop(name, id, moment, _register_wh(call), info.get("stoppedReason", "Local"))
-    elif _unasked(call):
+    elif "meterValue" in call:
         ledger.sample(name, id, str(call["seqNo"]))
     return {"idTokenInfo": _ACCEPTED} if "idToken" in call else {}
-
-
-def _unasked(call: Payload) -> list[Payload]:
-    """Its meter values, less those that a TriggerMessage asked for."""
-    return [
-        value
-        for value in call.get("meterValue", ())
-        if any(sample.get("context") != "Trigger" for sample in value["sampledValue"])
-    ]
 
 
 def _register_wh(event: Payload) -> int | None:

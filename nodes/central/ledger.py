@@ -48,7 +48,8 @@ class Ledger:
         if entry := self._get(charger, id):
             counted = replace(entry.transaction, samples=entry.transaction.samples + 1)
             is_new = mark != entry.last_sample
-            self._keep(_Entry(counted, mark) if is_new else _repeated(entry), tells=False)
+            is_late = bool(counted.stopped)  # as with outOfOrderEndMeterValues
+            self._keep(_Entry(counted, mark) if is_new else _repeated(entry), tells=is_late)
 
     def stop(self, charger: str, id: str, stopped: str, stop_wh: int | None, reason: str) -> None:
         if not (entry := self._get(charger, id)):

@@ -22,8 +22,8 @@ class Station:
     Each of its `followers` is told of its transactions.
     """
 
-    def __init__(self, known: KnownStation, *, was_heard: bool) -> None:
-        self.known, self.was_heard = known, was_heard
+    def __init__(self, known: KnownStation, *, has_booted: bool) -> None:
+        self.known, self.has_booted = known, has_booted
         self.session: OcppSession | None = None
         self.boots = 0
         self.firmware_version = self.firmware_status = ""

@@ -24,7 +24,7 @@ from protocols.ocpp.versions import SUBPROTOCOLS
 
 log = logging.getLogger(__name__)
 
-_HEARD = "station heard"
+_BOOTED = "station booted"
 
 
 class CentralSystem:
@@ -41,8 +41,8 @@ class CentralSystem:
         self.port, self.file_port = config.port, config.file_port
         self._config, self._address, self._store = config, address, store
         self._timings, self._tell = timings, tell
-        heard = set(store.keys(_HEARD))
-        self.stations = {s.name: Station(s, was_heard=s.name in heard) for s in config.stations}
+        booted = set(store.keys(_BOOTED))
+        self.stations = {s.name: Station(s, has_booted=s.name in booted) for s in config.stations}
         self._ledger = Ledger(store, self._hear)
         for transaction in self._ledger.open():
             self.stations[transaction.charger].hear(transaction)
@@ -110,9 +110,9 @@ class CentralSystem:
         def answered() -> None:
             if is_current():
                 station.session = session
-            if not station.was_heard:
-                station.was_heard = True
-                self._store.put(_HEARD, name, True)
+            if not station.has_booted and station.known.outlets <= station.statuses.keys():
+                station.has_booted = True
+                self._store.put(_BOOTED, name, True)
             station.changed()
 
         def handle(action: str, payload: Payload) -> Reply:

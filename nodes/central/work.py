@@ -22,7 +22,7 @@ class Work(ABC):
 
     async def await_first_boot(self) -> None:
         """Stations boot as the first step begins, which is no part of that step's latency."""
-        await self._station.until(lambda: self._station.was_heard, self._timeout_s)
+        await self._station.until(lambda: self._station.has_booted, self._timeout_s)
 
     @abstractmethod
     async def attempt(self) -> str: ...

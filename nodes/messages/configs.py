@@ -191,12 +191,16 @@ class BackhaulConfig:
 
 @dataclass(frozen=True)
 class KnownStation:
-    """A charger as its central system knows it. `heartbeat_s` is what it is told at each boot."""
+    """A charger as its central system knows it. `heartbeat_s` is what it is told at each boot.
+
+    Its boot is over once it has given the status of its `outlets`.
+    """
 
     name: str
     version: Version
     heartbeat_s: int = 300
     reset_s: float = 60.0
+    outlets: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)

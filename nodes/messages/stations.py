@@ -167,3 +167,8 @@ class StationSpec:
     stops_transactions_when_stopped: bool = True
     configuration_persists: bool = True
     nameplate_persists: bool = True
+
+    @property
+    def outlets(self) -> frozenset[int]:
+        """What a central system can start a charge on: connectors in 1.6, and EVSEs in 2.0.1."""
+        return frozenset(c.id if self.version == "1.6" else c.evse for c in self.connectors)

@@ -13,6 +13,7 @@ from ocpp.v16 import call, call_result
 from websockets import InvalidStatus
 from websockets.asyncio.client import connect
 
+from nodes import clock
 from nodes.messages import CallOcpp, Charge, PushFirmware
 from tests.nodes.bench import QUICK_HES, image_of, in_loop, until
 from tests.nodes.central.bench import NAME, outcome, running_hes
@@ -61,8 +62,8 @@ async def station_of(hes, kind=Scripted):
         listening.cancel()
 
 
-def sample(wh, moment, id=1, context="Sample.Periodic"):
-    value = {"timestamp": moment, "sampledValue": [{"value": str(wh), "context": context}]}
+def sample(wh, moment, id=1):
+    value = {"timestamp": moment, "sampledValue": [{"value": str(wh)}]}
     return call.MeterValues(1, [value], id)
 
 
@@ -90,13 +91,19 @@ async def test_repeats_are_booked_once_even_across_a_restart_of_the_hes(tmp_path
         first, _ = await send(station, START, sample(1100, T1))
     async with running_hes("1.6", tmp_path) as hes, station_of(hes) as station:
         stop = call.StopTransaction(1250, T2, 1, "PowerLoss")
-        asked_for = sample(1150, T1, context="Trigger")
-        await send(station, sample(1100, T1), asked_for, sample(1200, T2), stop, stop)
+        await send(station, sample(1100, T1), sample(1200, T2), stop, stop)
         again, other = await send(station, START, replace(START, timestamp=T2))
     assert [each.transaction_id for each in (first, again, other)] == [1, 1, 2]
     booked = hes.told[-2]
     assert (booked.energy_wh, booked.samples, booked.repeats) == (250, 2, 3)
     assert (booked.started, booked.stopped, booked.reason) == (T0, T2, "PowerLoss")
+
+
+@in_loop
+async def test_meter_values_that_follow_their_stop_are_told_too():
+    async with running_hes("1.6") as hes, station_of(hes) as station:
+        await send(station, START, call.StopTransaction(1250, T2, 1), sample(1250, T2))
+    assert [each.samples for each in hes.told] == [0, 0, 1]
 
 
 @in_loop
@@ -150,6 +157,16 @@ async def test_a_charge_that_never_starts_fails_and_says_that_it_may_yet():
     assert ended.error == (
         "no answer to RemoteStartTransaction within 0.05 s; the charge may be under way"
     )
+
+
+@in_loop
+async def test_a_latency_begins_once_the_station_has_told_of_its_connectors():
+    async with running_hes("1.6", outlets={1, 2}) as hes, station_of(hes) as station:
+        resetting = asyncio.create_task(outcome(hes, CallOcpp("Reset", {"type": "Soft"})))
+        await send(station, call.StatusNotification(1, "NoError", "Available"))
+        before = clock.monotonic()
+        await send(station, call.StatusNotification(2, "NoError", "Available"))
+        assert (await resetting).started_at > before
 
 
 @in_loop
