@@ -135,7 +135,8 @@ class _Command:
 
     def _lost(self, failed: Failed) -> None:
         """What a reload brought about does not end the other stations."""
-        if self._first_plan.stations.get(failed.station) == self._plan.stations.get(failed.station):
+        first = self._first_plan.stations.get(failed.station)
+        if first and first == self._plan.stations.get(failed.station):
             self._fail(failed.error)
         else:
             self._log.hear(failed.station, logging.ERROR, str(failed.error))

@@ -23,6 +23,7 @@ class Depot:
         self, observe: Callable[[Exchange], None], on_failure: Callable[[str, Exception], None]
     ) -> None:
         self._observe, self._on_failure = observe, on_failure
+        self._starting = asyncio.Lock()
         self._waiting: dict[str, ChargerConfig] = {}
         self._running: dict[str, Charger] = {}
         self._lives: dict[str, asyncio.Task[None]] = {}
@@ -59,10 +60,13 @@ class Depot:
         STATION.set(id)
         await asyncio.sleep(delay_s)
         try:
-            config = self._waiting[id]
-            charger = Charger(config)
-            charger.observe = self._observe
-            await charger.start()
+            # One in each turn of the loop: opening a state takes time, and the others must go on.
+            async with self._starting:
+                await asyncio.sleep(0)
+                config = self._waiting[id]
+                charger = Charger(config)
+                charger.observe = self._observe
+                await charger.start()
             self._running[id] = charger
             if (latest := self._waiting.pop(id)) is not config:
                 charger.reload(latest)

@@ -12,9 +12,11 @@ from meternet.spec.stations.template_keys import (
     SampledValue,
     TemplateKeys,
 )
+from nodes.charger.power import PowerStage
 from nodes.charger.power.samples import UNITS
-from nodes.messages.stations import ENERGY, ConnectorSpec, Measurand
+from nodes.messages.stations import ENERGY, ConnectorSpec, Measurand, StationSpec
 from protocols.ocpp.schemas import schema
+from protocols.ocpp.smart_charging import ChargingProfiles
 from protocols.ocpp.versions import Version
 
 _OCCUPIED = {"Occupied": "Preparing"}
@@ -27,7 +29,7 @@ class Layout:
     """Of a template without `problems`. Its stations share their measurands."""
 
     def __init__(self, keys: TemplateKeys) -> None:
-        self._counts, self._is_random = keys.number_of_connectors, keys.random_connectors
+        self._counts, self._is_random = keys.number_of_statuses, keys.random_connectors
         self._fixed: tuple[ConnectorSpec, ...] = ()
         self._definitions = [_defined(each) for _, each in _in_order(keys.connectors or {})]
         main, shared = (keys.connectors or {}).get("0"), tuple[SampledValue, ...]()
@@ -78,11 +80,13 @@ def _defined(connector: Connector, of_evse: tuple[SampledValue, ...] = ()) -> _D
 
 
 def problems(keys: TemplateKeys, version: Version) -> Iterator[Finding]:
+    for place, samples in _sample_lists(keys):
+        yield from _of_samples(samples, place, version)
     if keys.evses is None:
-        count = len(set(keys.connectors or ()) - {"0"}) or len(keys.number_of_connectors)
+        count = len(set(keys.connectors or ()) - {"0"}) or len(keys.number_of_statuses)
         path: KeyPath = ("Connectors",)
         yield from _of_numbers(keys.connectors or {}, path)
-        yield from _of_connectors(keys.connectors or {}, path, version)
+        yield from _of_statuses(keys.connectors or {}, path, version)
     else:
         count, path = 0, ("Evses",)
         if keys.connectors is not None:
@@ -90,8 +94,7 @@ def problems(keys: TemplateKeys, version: Version) -> Iterator[Finding]:
         yield from _of_numbers(keys.evses, path)
         for number, evse in keys.evses.items():
             here = (*path, number, "Connectors")
-            yield from _of_connectors(evse.connectors, here, version)
-            yield from _of_samples(evse.meter_values, (*path, number), version)
+            yield from _of_statuses(evse.connectors, here, version)
             if number == "0":
                 if set(evse.connectors) - {"0"}:
                     yield here, 'Connectors: EVSE "0" is the whole station, and has only "0"'
@@ -104,15 +107,30 @@ def problems(keys: TemplateKeys, version: Version) -> Iterator[Finding]:
 
 
 def cautions(keys: TemplateKeys, version: Version) -> Iterator[Finding]:
+    worked_out = PowerStage(StationSpec("", version), "", ChargingProfiles(), {}).measurands()
+    for path, samples in _sample_lists(keys):
+        for index, sample in enumerate(samples):
+            if sample.value is None and sample.measurand not in worked_out:
+                why = f"{sample.measurand!r} has no effect without a 'value'"
+                yield (*path, "MeterValues", index, "measurand"), why
     if keys.evses is None:
         return
     written = [id for _, evse in _in_order(keys.evses) for id, _ in _in_order(evse.connectors)]
-    if keys.number_of_connectors not in ((), (len(written),)):
+    if keys.number_of_statuses not in ((), (len(written),)):
         yield ("numberOfConnectors",), "'numberOfConnectors' has no effect beside 'Evses'"
     if keys.random_connectors:
         yield ("randomConnectors",), "'randomConnectors' has no effect beside 'Evses'"
     if version == "1.6" and written != list(range(1, len(written) + 1)):
         yield ("Evses",), f"Evses: OCPP 1.6 numbers their connectors 1 to {len(written)}, in order"
+
+
+def _sample_lists(keys: TemplateKeys) -> Iterator[tuple[KeyPath, tuple[SampledValue, ...]]]:
+    for number, connector in (keys.connectors or {}).items():
+        yield ("Connectors", number), connector.meter_values
+    for number, evse in (keys.evses or {}).items():
+        yield ("Evses", number), evse.meter_values
+        for id, connector in evse.connectors.items():
+            yield ("Evses", number, "Connectors", id), connector.meter_values
 
 
 def _is_number(key: str) -> bool:
@@ -126,7 +144,7 @@ def _of_numbers(numbered: Mapping[str, object], path: KeyPath) -> Iterator[Findi
             yield (*path, key), f"{path[-1]}: number them from 1 without a gap, not {key!r}"
 
 
-def _of_connectors(
+def _of_statuses(
     connectors: Mapping[str, Connector], path: KeyPath, version: Version
 ) -> Iterator[Finding]:
     statuses = schema("1.6", "StatusNotification")["properties"]["status"]["enum"]
@@ -135,7 +153,6 @@ def _of_connectors(
         if connector.boot_status not in (None, *statuses):
             why = cannot_be(connector.boot_status, statuses)
             yield (*path, number, "bootStatus"), f"bootStatus: {why}"
-        yield from _of_samples(connector.meter_values, (*path, number), version)
 
 
 def _of_samples(

@@ -18,7 +18,7 @@ WATTS = {"W": 1, "kW": 1000}
 
 def _printable(text: str) -> str:
     if not text.isprintable():
-        raise ValueError("cannot hold a control character")
+        raise ValueError("cannot hold a control character, or an invisible one")
     return text
 
 
@@ -31,6 +31,12 @@ def _headers(headers: Mapping[str, str]) -> Mapping[str, str]:
         if not (value.isascii() and value.isprintable()):
             raise ValueError(f"the value of {name!r} must be printable ASCII")
     return headers
+
+
+def _phases(count: int) -> int:
+    if count not in (0, 1, 3):
+        raise ValueError(f"cannot be {count}; use 1 or 3, or 0 for DC")
+    return count
 
 
 def _pattern(text: str) -> str:
@@ -199,7 +205,7 @@ class TemplateKeys(Section):
     power_shared_by_connectors: bool = False
     current_out_type: Annotated[Literal["AC", "DC"], one_of("AC", "DC")] = "AC"
     voltage_out: Annotated[float, Field(ge=1, le=1e5)] | None = None
-    number_of_phases: Annotated[int | None, one_of("0", "1", "3")] = None
+    number_of_phases: Annotated[int | None, AfterValidator(_phases)] = None
     amperage_limitation_ocpp_key: _Word | None = None
     amperage_limitation_unit: Annotated[str, one_of(*AMPERES)] = "A"
 

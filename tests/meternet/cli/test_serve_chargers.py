@@ -118,22 +118,33 @@ def test_stations_join_by_tls_with_a_password_and_do_not_outlive_a_killed_comman
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ours.pem", "strange.pem"]
 
 
-def test_silence_is_counted_as_timeouts_and_a_workers_death_is_a_failure(tmp_path):
+def test_silence_is_a_timeout_a_new_version_a_new_station_and_a_workers_death_a_failure(tmp_path):
     def commands():
         return json.loads((tmp_path / "s.json").read_text())["commands"]
 
     with central_system() as central:
         central.ignored.add("BootNotification")
         flags = "--timeout", "0.3", "--stats", "s.json", "--stats-interval", "0.1"
-        with chargers(tmp_path, "--url", f"ws://{central.place}", *flags) as fleet:
+        write(tmp_path / "t.json", LEAST | {"reconnectExponentialDelay": True})
+        with chargers(
+            tmp_path, "--url", f"ws://{central.place}", "--template", "t.json", *flags
+        ) as fleet:
             fleet.says("Connecting 1 station in 1 worker")
-            until(commands, lambda: fleet.said)
+            (boots,) = until(commands, lambda: fleet.said)
+            assert boots["timeouts"] == boots["calls"] > 0
+            assert boots["latency_s"] is None
+
+            central.ignored.clear()
+            write(
+                tmp_path / "t.json",
+                LEAST | {"reconnectExponentialDelay": True, "ocppVersion": "2.0.1"},
+            )
+            until(lambda: "chargingStation" in central.sent("BootNotification")[-1][1])
+
             os.kill(*fleet.workers(), signal.SIGKILL)
             assert fleet.end() == 1
     assert "worker 1, which had 1 station, was killed by signal 9" in fleet.said
-    (boots,) = commands()
-    assert boots["timeouts"] == boots["calls"] > 0
-    assert boots["latency_s"] is None
+    assert json.loads((tmp_path / "s.json").read_text())["final"]
 
 
 def test_too_few_open_files_are_the_machines_lack(monkeypatch):

@@ -1,5 +1,7 @@
 import contextlib
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -84,7 +86,7 @@ def test_every_key_reaches_the_station(load, tmp_path):
             "powerUnit": "kW",
             "powerSharedByConnectors": "true",
             "voltageOut": 110,
-            "numberOfPhases": 1,
+            "numberOfPhases": 1.0,
             "amperageLimitationOcppKey": "Amps",
             "amperageLimitationUnit": "dA",
             "useConnectorId0": False,
@@ -258,6 +260,7 @@ def test_choices_override_the_template_under_either_name_of_a_key(load):
     [
         ({"resettime": 1}, "resettime", "did you mean 'resetTime'?"),
         (sampling(untit="Wh"), "untit", "did you mean 'unit'?"),
+        (sampling(measurand="RPM"), "RPM", "without a 'value'"),
         (sampling(context="Trigger"), "context", "no effect"),
         ({"wsOptions": {"agent": {}}}, "agent", "no effect"),
         ({"autoStart": False}, "autoStart", "every station starts"),
@@ -289,7 +292,7 @@ def test_a_key_without_effect_is_named_with_its_line(load, tmp_path, keys, key, 
         ({"power": -1}, "power", "greater than 0"),
         ({"resetTime": "NaN"}, "resetTime", "finite"),
         ({"powerUnit": "kw"}, "powerUnit", "did you mean 'kW'?"),
-        ({"numberOfPhases": 2}, "numberOfPhases", "cannot be '2'"),
+        ({"numberOfPhases": 2}, "numberOfPhases", "cannot be 2"),
         ({"numberOfPhases": 0}, "numberOfPhases", "AC has 1 or 3"),
         ({"numberOfConnectors": 101}, "numberOfConnectors", "100"),
         ({"ocppVersion": "1.5"}, "ocppVersion", "cannot be '1.5'"),
@@ -371,6 +374,11 @@ def test_the_default_template_has_two_connectors_of_32_amperes_on_three_phases()
     assert (len(spec.connectors), spec.supply.power_w) == (2, 2 * 3 * 230 * 32)
     with pytest.raises(BadInput, match="did you mean 'wallbox'"):
         load_template("walbox", Path(), Choices())
+
+
+def test_loading_needs_no_websockets():
+    code = "import sys, meternet.spec.stations.template; sys.exit('websockets' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.parametrize(
