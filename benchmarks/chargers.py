@@ -88,7 +88,10 @@ async def measure(command: list[str], count: int) -> Figures:
             sys.executable, "-m", *command, url, stdout=asyncio.subprocess.DEVNULL
         )
         try:
-            await asyncio.wait_for(central.all_accepted.wait(), PATIENCE_S)
+            ends = [asyncio.create_task(each.wait()) for each in (central.all_accepted, process)]
+            await asyncio.wait(ends, timeout=PATIENCE_S, return_when=asyncio.FIRST_COMPLETED)
+            if not central.all_accepted.is_set():
+                sys.exit(f"{command[0]} did not boot {count} stations")
             accepted_s = time.monotonic() - began_at
             await asyncio.sleep(SETTLING_S)
             if len(server.connections) != count:

@@ -29,7 +29,7 @@ class Layout:
     """Of a template without `problems`. Its stations share their measurands."""
 
     def __init__(self, keys: TemplateKeys) -> None:
-        self._counts, self._is_random = keys.number_of_statuses, keys.random_connectors
+        self._counts, self._is_random = keys.number_of_connectors, keys.random_connectors
         self._fixed: tuple[ConnectorSpec, ...] = ()
         self._definitions = [_defined(each) for _, each in _in_order(keys.connectors or {})]
         main, shared = (keys.connectors or {}).get("0"), tuple[SampledValue, ...]()
@@ -83,7 +83,7 @@ def problems(keys: TemplateKeys, version: Version) -> Iterator[Finding]:
     for place, samples in _sample_lists(keys):
         yield from _of_samples(samples, place, version)
     if keys.evses is None:
-        count = len(set(keys.connectors or ()) - {"0"}) or len(keys.number_of_statuses)
+        count = len(set(keys.connectors or ()) - {"0"}) or len(keys.number_of_connectors)
         path: KeyPath = ("Connectors",)
         yield from _of_numbers(keys.connectors or {}, path)
         yield from _of_statuses(keys.connectors or {}, path, version)
@@ -116,7 +116,7 @@ def cautions(keys: TemplateKeys, version: Version) -> Iterator[Finding]:
     if keys.evses is None:
         return
     written = [id for _, evse in _in_order(keys.evses) for id, _ in _in_order(evse.connectors)]
-    if keys.number_of_statuses not in ((), (len(written),)):
+    if keys.number_of_connectors not in ((), (len(written),)):
         yield ("numberOfConnectors",), "'numberOfConnectors' has no effect beside 'Evses'"
     if keys.random_connectors:
         yield ("randomConnectors",), "'randomConnectors' has no effect beside 'Evses'"
