@@ -76,6 +76,8 @@ class Authorization:
 
     def clear_cache(self) -> str:
         """The status of ClearCache."""
+        if not self._station.settings.is_on("AuthorizationCacheEnabled"):
+            return "Rejected"
         self._station.state.drop("cached")
         self._cache.clear()
         return "Accepted"

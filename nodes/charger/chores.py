@@ -33,8 +33,12 @@ class Chores:
             chore.cancel()
 
     def release(self, name: Hashable) -> None:
-        """A task's last act, so that another of its name can start at once."""
+        """Let a task run to its end without its name, which another may take at once."""
         self._running.pop(name, None)
+
+    def is_current(self, name: Hashable) -> bool:
+        """Whether the task that asks still has this name."""
+        return self._running.get(name) is asyncio.current_task()
 
     async def join(self, name: Hashable) -> None:
         if isinstance(task := self._running.get(name), asyncio.Task):

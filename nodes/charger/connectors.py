@@ -18,7 +18,7 @@ class Connector:
     """Connector 0 is the station. `number` counts within its `evse`, from 1.
 
     `activity` is its status while it is in use, and `boot_status` until it is first used.
-    `owes_finishing` says that the central system may believe it to be charging.
+    While `unfinished` is not 0, the central system may believe it to be charging.
     """
 
     id: int
@@ -28,7 +28,7 @@ class Connector:
     status: Status = Status.AVAILABLE
     activity: Status | None = None
     charge: Charge | None = None
-    owes_finishing: bool = False
+    unfinished: int = 0
 
     @property
     def switch(self) -> str:
@@ -52,7 +52,7 @@ class Connectors:
         self._held: set[str] = set()
         for connector in (self.main, *self):
             if connector.boot_status == Status.UNAVAILABLE:
-                self._switches.setdefault(connector.switch, False)
+                self._switches = dict.fromkeys(self.switches_of(connector), False) | self._switches
                 connector.boot_status = None
 
     def __iter__(self) -> Iterator[Connector]:
@@ -65,6 +65,13 @@ class Connectors:
     def of_evse(self, evse: int | None) -> list[Connector]:
         """For None, those of every EVSE."""
         return [connector for connector in self if evse in (None, connector.evse)]
+
+    def switches_of(self, connector: Connector) -> list[str]:
+        """Those that make it inoperative. In 1.6, connector 0 sets each connector's own."""
+        if connector.id:
+            return [connector.switch]
+        is_1_6 = self._station.spec.version == "1.6"
+        return [each.switch for each in (self.main, *self)] if is_1_6 else ["station"]
 
     def is_operative(self, connector: Connector) -> bool:
         switches = ("station", f"evse {connector.evse}", connector.switch)
@@ -109,7 +116,7 @@ class Connectors:
         """After a boot or a time offline, of which only the outcome is told."""
         for connector in (self.main, *self):
             has_ended = connector.status not in (*IN_TRANSACTION, Status.FINISHING)
-            if connector.owes_finishing and has_ended and self._station.spec.version == "1.6":
+            if connector.unfinished and has_ended and self._station.spec.version == "1.6":
                 self._post(connector, Status.FINISHING)
             self.report(connector)
 
@@ -122,11 +129,13 @@ class Connectors:
         self, connector: Connector, status: Status, error: str = "NoError", asked: bool = False
     ) -> None:
         def delivered() -> None:
-            connector.owes_finishing = status in IN_TRANSACTION or connector.charge is not None
+            if status == Status.FINISHING and connector.unfinished == unfinished:
+                connector.unfinished = 0
 
-        connector.owes_finishing |= status in IN_TRANSACTION
-        if message := self._station.dialect.status(connector, status, error):
-            self._station.outbox.post(message, is_asked_for=asked, then=delivered)
+        unfinished = connector.unfinished
+        message = self._station.dialect.status(connector, status, error)
+        if message and self._station.outbox.post(message, is_asked_for=asked, then=delivered):
+            connector.unfinished += status in IN_TRANSACTION
 
     def _status_of(self, connector: Connector) -> Status:
         if connector.activity:

@@ -52,7 +52,8 @@ class Updater:
         station.transactions.never_mind("firmware")
         station.state.put("station", "update", update)
         self._update = update
-        station.chores.spawn("firmware", self._carry_out(update))
+        if not station.reboot:
+            station.chores.spawn("firmware", self._carry_out(update))
 
     async def _carry_out(self, update: Update) -> None:
         station = self._station

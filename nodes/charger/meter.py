@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from nodes import clock
 from nodes.charger.connectors import Connector
 from nodes.charger.power import Sample
 from nodes.charger.state import Charge
@@ -81,12 +82,12 @@ class Meter:
                 self._await_clock(series, self._station.now())
             else:
                 for charge in self._station.transactions.under_way:
-                    self._await_period(series, charge, self._station.now())
+                    self._await_period(series, charge, clock.monotonic())
 
     def schedule_for(self, charge: Charge) -> None:
         for series in self._intervals:
             if not series.is_aligned:
-                self._await_period(series, charge, self._station.now())
+                self._await_period(series, charge, clock.monotonic())
         if self._station.config.state:
             self._station.chores.after("checkpoint", CHECKPOINT_S, self._checkpoint)
 
@@ -152,8 +153,10 @@ class Meter:
         station, name = self._station, (charge.connector, series)
         station.chores.cancel(name)
         if interval_s := self._intervals[series]:
-            due_at = max(since + interval_s, station.now())
-            station.chores.after(name, due_at - station.now(), self._tick, series, charge, due_at)
+            wait_s = max(since + interval_s - clock.monotonic(), 0)
+            station.chores.after(
+                name, wait_s, self._tick, series, charge, clock.monotonic() + wait_s
+            )
 
     def _tick(self, series: Series, charge: Charge, due_at: float) -> None:
         if connector := self._station.connectors.get(charge.connector):
@@ -166,7 +169,7 @@ class Meter:
         if interval_s := self._intervals[series]:
             midnight, of_day = since - since % _DAY_S, since % _DAY_S
             due_at = midnight + min((of_day // interval_s + 1) * interval_s, _DAY_S)
-            station.chores.after(series, due_at - station.now(), self._strike, series, due_at)
+            station.chores.after(series, due_at - clock.unix(), self._strike, series, due_at)
 
     def _strike(self, series: Series, due_at: float) -> None:
         for connector in self.metered():
@@ -227,10 +230,8 @@ class Meter:
     def _store_registers(self) -> None:
         state = self._station.state
         self._stage.advance(self._station.now())
-        # Those of connectors that a template has lost stay, in case it gets them back.
-        stored = state.get("station", "registers", dict[int, float]) or {}
-        if (registers_wh := stored | self._stage.registers_wh) != stored:
-            state.put("station", "registers", registers_wh)
+        if self._stage.registers_wh != state.get("station", "registers", dict[int, float]):
+            state.put("station", "registers", self._stage.registers_wh)
 
     def _checkpoint(self) -> None:
         if self._station.transactions.under_way:

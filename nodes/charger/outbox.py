@@ -69,18 +69,22 @@ class Outbox:
         *,
         is_asked_for: bool = False,
         then: Callable[[], None] | None = None,
-    ) -> None:
-        """Send it on this connection or never. Until it is accepted, only what `is_asked_for`."""
+    ) -> bool:
+        """Send it on this connection or never. False if it is dropped at once.
+
+        Until the station is accepted, only what `is_asked_for` is sent.
+        """
         station = self._station
         may_send = station.uplink.is_connected if is_asked_for else station.registration.is_online
         if not (may_send and self.sends(message.action)):
-            return
+            return False
         if len(self._notices) >= 4 * MAX_NOTICES:
             station.uplink.abort("the central system answers too slowly to keep up")
-            return
+            return False
         self._number += 1
         self._notices.append(_Notice(self._number, message, is_asked_for, then))
         self.wake()
+        return True
 
     def enqueue(self, message: Message, charge: int = 0, *, is_expendable: bool = False) -> bool:
         """Store it, and send it until it is answered. False if that call is switched off."""

@@ -8,8 +8,10 @@ from dataclasses import replace
 from nodes.charger.state import State, open_state
 from nodes.charger.station import Station
 from nodes.messages import ChargerConfig, Inventory
+from nodes.messages.stations import StationSpec
 from nodes.ocpp_session import Exchange
 from nodes.program import Program, Stopped
+from protocols.ocpp import keys
 
 
 class Charger(Program):
@@ -48,6 +50,7 @@ class Charger(Program):
         return self.station.outbox.queued if self.station else 0
 
     async def start(self) -> None:
+        _check(self.config.station)
         self._state = open_state(self.config.state, self.config.station)
         try:
             self.station = self._boot(self._state, "PowerUp")
@@ -72,9 +75,13 @@ class Charger(Program):
                 await asyncio.wait_for(self._ending.wait(), self.station.reboot.pause_s)
 
     def reload(self, config: ChargerConfig) -> None:
-        """Take up a changed template, tags or URL. Its id and version stay."""
+        """Take up a changed template, tags or URL. Its id and version stay.
+
+        Raises `Stopped` for a bad value of a key, and then nothing changes.
+        """
         old = self.config
         spec = replace(config.station, id=old.station.id, version=old.station.version)
+        _check(spec)
         self.config = replace(config, station=spec, state=old.state)
         if self._is_up and self.station and not (self.station.reboot or self._ending.is_set()):
             self.station.take_up(self.config)
@@ -115,3 +122,11 @@ class Charger(Program):
         if self._state:
             self._state.close()
             self._state = None
+
+
+def _check(spec: StationSpec) -> None:
+    try:
+        for entry in spec.configuration:
+            keys.check_setting(spec.version, entry.name, entry.value)
+    except ValueError as error:
+        raise Stopped(f"{spec.id}: {error}") from None

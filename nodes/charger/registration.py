@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import asyncio
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 from nodes import clock
 from nodes.charger.outbox import Message
 from nodes.ocpp_session import Declined, Unanswered
 from nodes.transport import TransportError
+from protocols.ocpp.frames import Payload
 from protocols.ocpp.keys import MAX_INTEGER
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ class Registration:
         self._station, self._reason = station, reason
         self.status: Literal["Accepted", "Pending", "Rejected"] | None = None
         self._was_accepted = bool(station.state.get("station", "accepted", bool))
+        self._is_asking = False
         self.forget()
 
     def forget(self) -> None:
@@ -56,7 +59,12 @@ class Registration:
         for chore in ("boot", "heartbeat"):
             self._station.chores.cancel(chore)
 
-    def trigger(self) -> None:
+    @property
+    def on_trigger(self) -> Callable[[], None] | None:
+        """None while a BootNotification awaits its answer."""
+        return None if self._is_asking else self._trigger
+
+    def _trigger(self) -> None:
         self._not_before, self._refusals = 0.0, 0
         self._station.chores.spawn("boot", self._register("Triggered"))
 
@@ -77,7 +85,7 @@ class Registration:
                 await asyncio.sleep(wait_s)
             interval_s = 0
             try:
-                answer = await station.uplink.call(station.dialect.boot(reason or self._reason))
+                answer = await self._ask(reason or self._reason)
             except (TransportError, Unanswered):
                 return
             except Declined as error:
@@ -90,6 +98,13 @@ class Registration:
             self._refusals += 1
             self._not_before = clock.monotonic() + (interval_s or RETRY_S)
         station.warn(f"sends no more BootNotifications after {limit} retries")
+
+    async def _ask(self, reason: str) -> Payload:
+        self._is_asking = True
+        try:
+            return await self._station.uplink.call(self._station.dialect.boot(reason))
+        finally:
+            self._is_asking = False
 
     def _take(self, status: Literal["Accepted", "Pending", "Rejected"], interval_s: int) -> None:
         station, is_accepted = self._station, status == "Accepted"

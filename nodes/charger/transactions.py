@@ -62,7 +62,7 @@ class Transactions:
             for charge in list(self._charges.values()):
                 connector = station.connectors.get(charge.connector)
                 if connector:
-                    connector.owes_finishing = True
+                    connector.unfinished += 1
                 if charge.is_over:
                     continue
                 if were_paused and connector:
@@ -94,8 +94,9 @@ class Transactions:
     def stop(self, connector: Connector, reason: str = "Local", *, unlocks: bool = True) -> None:
         """End whatever goes on there. Unless it `unlocks`, the connector stays Finishing."""
         station, charge = self._station, connector.charge
-        for chore in ("prepare", "leave"):
-            station.chores.cancel((connector.id, chore))
+        station.chores.cancel((connector.id, "leave"))
+        # Not cancelled: no other call may go out until its Authorize is answered.
+        station.chores.release((connector.id, "prepare"))
         if charge:
             with station.state.transaction():
                 reading = station.meter.end(charge)
@@ -171,7 +172,8 @@ class Transactions:
         patience_s = station.settings.number("ConnectionTimeOut")
         if info and order.plug_in_s:
             await asyncio.sleep(min(order.plug_in_s, patience_s))
-        station.chores.release((connector.id, "prepare"))
+        if not station.chores.is_current((connector.id, "prepare")):
+            return
         if not info or station.reservations.in_the_way(connector, token, info.parent):
             station.note(f"connector {connector.id}: the tag is refused")
         elif order.plug_in_s > patience_s:

@@ -112,7 +112,8 @@ class Uplink:
             try:
                 socket = await self._connect()
             except TransportError as error:
-                if not self._failures:
+                if str(error) != self._trouble:
+                    self._trouble = str(error)
                     station.warn(f"cannot connect: {error}")
             else:
                 await self._serve(socket)

@@ -152,7 +152,7 @@ def trigger(station: Station, wanted: str, send: Callable[[], object] | None) ->
     )
 
 
-def posting(station: Station, message: Message) -> Callable[[], None]:
+def posting(station: Station, message: Message) -> Callable[[], object]:
     return lambda: station.outbox.post(message, is_asked_for=True)
 
 

@@ -56,13 +56,9 @@ class Dialect16(Dialect):
         return Message("Authorize", {"idTag": token.id})
 
     def tag_info(self, answer: Payload) -> TagInfo | None:
-        info = answer.get("idTagInfo")
-        try:
-            return info and TagInfo(
-                str(info["status"]), info.get("parentIdTag"), time_in(info, "expiryDate")
-            )
-        except (TypeError, KeyError, ValueError):
+        if not (info := answer.get("idTagInfo")):
             return None
+        return TagInfo(info["status"], info.get("parentIdTag"), time_in(info, "expiryDate"))
 
     def started(
         self, charge: Charge, order: Order, reservation: Reservation | None, status: Status

@@ -27,8 +27,10 @@ RETRIES, RETRY_S = 3, 30
 def _change_availability(station: Station, request: Payload) -> Reply:
     if not (connector := station.connectors.get(request["connectorId"])):
         return answer("Rejected")
-    affected = [connector] if connector.id else [connector, *station.connectors]
-    return base.switch(station, [each.switch for each in affected], affected, request["type"])
+    affected = [connector] if connector.id else station.connectors
+    return base.switch(
+        station, station.connectors.switches_of(connector), affected, request["type"]
+    )
 
 
 def _change_configuration(station: Station, request: Payload) -> Reply:
@@ -177,7 +179,7 @@ def _trigger_message(station: Station, request: Payload) -> Reply:
     wanted, id = request["requestedMessage"], request.get("connectorId")
     every = (station.connectors.main, *station.connectors)
     senders: Mapping[str, Callable[[], object] | None] = {
-        "BootNotification": station.registration.trigger,
+        "BootNotification": station.registration.on_trigger,
         "DiagnosticsStatusNotification": base.posting(station, station.diagnostics.status),
         "FirmwareStatusNotification": base.posting(station, station.updater.status),
         "Heartbeat": base.posting(station, HEARTBEAT),

@@ -77,7 +77,7 @@ def _trigger_message(station: Station, request: Payload) -> Reply:
     connectors, registration = _addressed(station, evse), station.registration
     senders: Mapping[str, Callable[[], object] | None] = {
         # F06.FR.17
-        "BootNotification": None if registration.status == "Accepted" else registration.trigger,
+        "BootNotification": None if registration.status == "Accepted" else registration.on_trigger,
         "Heartbeat": base.posting(station, HEARTBEAT),
         "MeterValues": base.for_each(
             [each for each in station.meter.metered() if evse.get("id") in (None, each.evse)],

@@ -143,9 +143,16 @@ class Bench:
             for task in self._tasks:
                 task.cancel()
 
+    def forgive(self):
+        """The station's run has ended in an error that the test expected."""
+        self._tasks.remove(self.running)
+
     def config(self, version="1.6", keys=None, state=None, options=None, **spec):
         """By default, one connector that draws 3.6 kW: 1 Wh a second."""
-        entries = [ConfigurationKey(name, str(value)) for name, value in (keys or {}).items()]
+        entries = [
+            ConfigurationKey(name, str(value).lower() if isinstance(value, bool) else str(value))
+            for name, value in (keys or {}).items()
+        ]
         spec = {
             "supply": Supply(3600 * len(spec.get("connectors", [1])), phases=1),
             "configuration": tuple(entries),
