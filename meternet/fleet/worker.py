@@ -8,6 +8,7 @@ import resource
 import socket
 import sys
 import traceback
+from asyncio.sslproto import SSLProtocol
 from typing import assert_never
 
 from meternet import errors
@@ -31,6 +32,7 @@ from nodes.program import Stopped
 
 _BOOTING_REPORT_S, _REPORT_S = 0.05, 0.5
 _BOOTING_S = 30
+_TLS_BUFFER_BYTES = 8192
 
 
 class _Forwarder(logging.Handler):
@@ -109,5 +111,7 @@ if __name__ == "__main__":
         # The end of the socket ends a worker too, but not one that is stopped or stuck.
         linux.die_with_parent()
         linux.name_process("meternet-worker")
+    # Each TLS connection would keep 256 KiB to read into, several times a station's own size.
+    SSLProtocol.max_size = _TLS_BUFFER_BYTES
     gc.freeze()
     asyncio.run(_work(socket.socket(fileno=int(sys.argv[1]))))

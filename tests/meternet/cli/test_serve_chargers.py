@@ -107,6 +107,8 @@ def test_stations_join_by_tls_with_a_password_and_do_not_outlive_a_killed_comman
         }
         found = central.ask("/ocpp/DC-00001", "GetVariables", {"getVariableData": [ping]})
         assert found["getVariableResult"][0]["attributeValue"] == "77"
+        large = {"customData": {"vendorId": "v", "filling": os.urandom(25_000).hex()}}
+        assert central.ask("/ocpp/DC-00001", "ClearCache", large) == {"status": "Accepted"}
 
         (worker,) = fleet.workers()
         os.kill(worker, signal.SIGSTOP)  # so that it cannot see its socket close

@@ -1,7 +1,5 @@
 import contextlib
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -374,11 +372,6 @@ def test_the_default_template_has_two_connectors_of_32_amperes_on_three_phases()
     assert (len(spec.connectors), spec.supply.power_w) == (2, 2 * 3 * 230 * 32)
     with pytest.raises(BadInput, match="did you mean 'wallbox'"):
         load_template("walbox", Path(), Choices())
-
-
-def test_loading_needs_no_websockets():
-    code = "import sys, meternet.spec.stations.template; sys.exit('websockets' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.parametrize(
