@@ -59,6 +59,10 @@ class Declined(Exception):
         self.code = code
 
 
+class Unheeded(Exception):
+    """A handler raises this for a call that must get no answer at all."""
+
+
 class OcppSession:
     """`handle` gets an action and a payload that fits its schema, and may raise `Fault`."""
 
@@ -172,6 +176,8 @@ class OcppSession:
         try:
             reply = self._reply_to(call)
             text, then = frames.encode(CallResult(call.id, reply.payload)), reply.then
+        except Unheeded:
+            return
         except Fault as fault:
             self._warn("refused a call: %s", fault)
             text, ending = self._refusal(call.id, fault), "error"

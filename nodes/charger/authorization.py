@@ -16,6 +16,8 @@ MAX_CACHED = 1000
 DEFAULT_TAG = "00000000"
 """The one tag of a template that has none."""
 
+_UNCACHED = ("Central", "NoAuthorization")  # Types of token that no driver holds.
+
 
 class Authorization:
     """Tags are kept in lower case, since the standard compares them without regard to it."""
@@ -54,8 +56,8 @@ class Authorization:
         tag, settings = token.id.lower(), self._station.settings
         if tag in self._listed and settings.is_on("LocalAuthListEnabled"):
             return self._listed[tag]
-        if tag in self._cache and settings.is_on("AuthorizationCacheEnabled"):
-            return self._cache[tag]
+        if _cache_key(token) in self._cache and settings.is_on("AuthorizationCacheEnabled"):
+            return self._cache[_cache_key(token)]
         return TagInfo() if any(map(token.is_, self.own_tags)) else None
 
     def learn(self, token: Token, info: TagInfo) -> None:
@@ -64,15 +66,8 @@ class Authorization:
         if tag in self._listed and station.settings.is_on("LocalAuthListEnabled"):
             if self._is_valid(self._listed[tag]) != self._is_valid(info):
                 station.connectors.report(station.connectors.main, "LocalListConflict")
-        elif station.settings.is_on("AuthorizationCacheEnabled") and self._cache.get(tag) != info:
-            with station.state.transaction():
-                if tag not in self._cache and len(self._cache) >= MAX_CACHED:
-                    # One that is no longer valid, or else the oldest.
-                    evicted = min(self._cache, key=lambda old: self._is_valid(self._cache[old]))
-                    del self._cache[evicted]
-                    station.state.drop("cached", evicted)
-                self._cache[tag] = info
-                station.state.put("cached", tag, info)
+        elif station.settings.is_on("AuthorizationCacheEnabled") and token.type not in _UNCACHED:
+            self._remember(_cache_key(token), info)
 
     def clear_cache(self) -> str:
         """The status of ClearCache."""
@@ -102,6 +97,19 @@ class Authorization:
             station.state.put("list", "version", self.list_version)
         return "Accepted"
 
+    def _remember(self, key: str, info: TagInfo) -> None:
+        state = self._station.state
+        if self._cache.get(key) == info:
+            return
+        with state.transaction():
+            if key not in self._cache and len(self._cache) >= MAX_CACHED:
+                # One that is no longer valid, or else the oldest.
+                evicted = min(self._cache, key=lambda old: self._is_valid(self._cache[old]))
+                del self._cache[evicted]
+                state.drop("cached", evicted)
+            self._cache[key] = info
+            state.put("cached", key, info)
+
     async def _ask(self, token: Token) -> TagInfo | None:
         station = self._station
         try:
@@ -117,3 +125,7 @@ class Authorization:
     def _is_valid(self, info: TagInfo) -> bool:
         has_expired = info.expires_at is not None and info.expires_at <= self._station.now()
         return info.status in ("Accepted", "ConcurrentTx") and not has_expired
+
+
+def _cache_key(token: Token) -> str:
+    return f"{token.type}/{token.id.lower()}"

@@ -103,5 +103,5 @@ class Flow:
         station.connectors.show(connector, status)
         if message := station.dialect.state_changed(charge, status):
             with station.state.transaction():
-                station.outbox.enqueue(message, charge.number)
+                station.outbox.enqueue(message, charge.number, is_expendable=True)
                 station.transactions.store(charge)

@@ -26,7 +26,7 @@ from nodes.charger.transactions import Transactions
 from nodes.charger.uplink import Uplink
 from nodes.messages import ChargerConfig, Transaction
 from nodes.messages.stations import StationSpec
-from nodes.ocpp_session import Exchange, Reply
+from nodes.ocpp_session import Exchange, Reply, Unheeded
 from protocols.ocpp.errors import Code, Fault
 from protocols.ocpp.frames import Payload
 from protocols.ocpp.versions import FEATURE_PROFILES
@@ -122,13 +122,15 @@ class Station:
             self.halt()
 
     def obey(self, action: str, payload: Payload) -> Reply:
-        """Raises `Fault`."""
+        """Raises `Fault` or `Unheeded`."""
+        if self.registration.status == "Rejected":
+            if self.spec.version == "1.6":
+                raise Unheeded  # section 4.2
+            if payload.get("requestedMessage") != "BootNotification":  # B03.FR.08
+                raise Fault(Code.SECURITY, "the central system has rejected this station")
         command = COMMANDS[self.spec.version].get(action)
         if not command or action in self.spec.commands_off or not self.has_profile_for(action):
             raise Fault(Code.NOT_SUPPORTED, f"this station does not support {action}")
-        asks_for_boot = payload.get("requestedMessage") == "BootNotification"
-        if self.registration.status == "Rejected" and not asks_for_boot:
-            raise Fault(Code.SECURITY, "the central system has rejected this station")
         return command(self, payload)
 
     def has_profile_for(self, action: str) -> bool:

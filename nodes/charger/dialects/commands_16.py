@@ -89,6 +89,7 @@ def _unlock_connector(station: Station, request: Payload) -> Reply:
 
 
 def _get_diagnostics(station: Station, request: Payload) -> Reply:
+    _need_room(station)
     diagnostics, name = station.diagnostics, station.diagnostics.file_name()
     since, until = time_in(request, "startTime"), time_in(request, "stopTime")
     content = diagnostics.content(since or 0, math.inf if until is None else until)
@@ -97,9 +98,16 @@ def _get_diagnostics(station: Station, request: Payload) -> Reply:
 
 
 def _update_firmware(station: Station, request: Payload) -> Reply:
+    _need_room(station)
     retrieve_at = times.from_text(request["retrieveDate"])
     station.updater.order(Update(request["location"], retrieve_at, *_retries(request)))
     return Reply({})
+
+
+def _need_room(station: Station) -> None:
+    """For the statuses of a transfer, whose command has no answer that says no."""
+    if not station.outbox.has_room:
+        raise Fault(Code.INTERNAL, "the station's queue is full")
 
 
 def _retries(request: Payload) -> tuple[int, float]:

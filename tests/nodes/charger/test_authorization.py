@@ -3,7 +3,7 @@ from asyncio import sleep
 import pytest
 
 from nodes.charger import authorization
-from nodes.charger.state import Token
+from nodes.charger.state import TagInfo, Token
 from nodes.charger.transactions import Order
 from tests.nodes.charger.bench import SILENCE, VERSIONS, at, in_virtual_time
 
@@ -163,3 +163,16 @@ async def test_a_full_cache_forgets_invalid_tags_first_and_then_the_oldest(bench
         for tag in tags:
             await is_let_in(bench, tag)
         assert "".join(t for t in "abcd" if bench.station.authorization.known(Token(t))) == kept
+
+
+@in_virtual_time
+async def test_a_token_is_cached_with_its_type_and_never_if_the_central_system_made_it(bench):
+    await bench.boot("2.0.1")
+    tokens = [Token("A", kind) for kind in ("Central", "KeyCode", "ISO14443")]
+    for token in tokens[:2]:
+        bench.station.authorization.learn(token, TagInfo())
+    assert [bool(bench.station.authorization.known(each)) for each in tokens] == [
+        False,
+        True,
+        False,
+    ]

@@ -108,6 +108,9 @@ async def test_a_queue_full_of_starts_and_stops_takes_no_new_transaction(bench, 
     await bench.cut()
     await charge(bench, 5)
     assert not bench.station.transactions.can_start(bench.station.connectors.get(1), Token("TAG"))
+    bench.script["StartTransaction"].append(SILENCE)
+    await bench.mend()
+    assert await bench.call("GetDiagnostics", location="http://central.test/") == "InternalError"
 
 
 @in_virtual_time

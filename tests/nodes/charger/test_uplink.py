@@ -124,7 +124,11 @@ async def test_a_rejected_station_keeps_its_interval_through_a_reconnection(benc
     bench.script["BootNotification"].extend([booted("Rejected", 100), booted("Rejected", 100)])
     charger = await bench.switch_on(bench.config(version))
     await sleep(1)
-    assert await bench.call("ClearCache") == "SecurityError"
+    await bench.socket.send('[2, "a", "ClearCache", {}]')
+    await sleep(1)
+    assert [frame[2] for frame in bench.frames[1:]] == (
+        [] if version == "1.6" else ["SecurityError"]
+    )
     await bench.cut()
     await bench.mend()
     await sleep(80)
@@ -132,8 +136,9 @@ async def test_a_rejected_station_keeps_its_interval_through_a_reconnection(benc
         ("BootNotification", 0),
         ("BootNotification", 100),
     ]
-    await bench.call("TriggerMessage", requestedMessage="BootNotification")
-    assert charger.is_registered
+    await bench.socket.send('[2, "b", "TriggerMessage", {"requestedMessage": "BootNotification"}]')
+    await sleep(1)
+    assert charger.is_registered == (version == "2.0.1")
 
 
 @in_virtual_time
