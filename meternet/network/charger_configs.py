@@ -5,7 +5,7 @@ from functools import cached_property
 from meternet.spec.charger import Charger
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
-from meternet.spec.timeouts import suitable_response_timeout_s
+from meternet.spec.timeouts import longest_queueing_s, suitable_response_timeout_s
 from nodes.messages import CentralConfig, ChargerConfig, Identity, KnownStation
 from nodes.messages.stations import StationSpec
 from nodes.meter.push import host_and_port
@@ -30,16 +30,19 @@ class ChargerConfigs:
     def central(self) -> CentralConfig | None:
         if not self._stations:
             return None
-        known = tuple(map(_known, self._stations.values()))
-        return CentralConfig(known, handshake_s=self._suitable_timeout_s)
+        nodes = self._plan.nodes
+        known = tuple(_known(each, nodes[name].address) for name, each in self._stations.items())
+        return CentralConfig(known, silence_s=self._suitable_timeout_s)
 
     @cached_property
     def _suitable_timeout_s(self) -> float:
-        names = list(self._stations)
-        return suitable_response_timeout_s(self._plan, names, len(names), self._schedule)
+        """A download fills the queues, and then takes a wait in them to repair each loss."""
+        plan, names = self._plan, list(self._stations)
+        answer_s = suitable_response_timeout_s(plan, names, len(names), self._schedule)
+        return answer_s + round(2 * longest_queueing_s(plan, names, self._schedule))
 
 
-def _known(station: StationSpec) -> KnownStation:
+def _known(station: StationSpec, address: str) -> KnownStation:
     """The answer to a boot sets the heartbeat, so it gives the one that the user asked for."""
     heartbeat = keys.find(station.version, "HeartbeatInterval")
     asked = [
@@ -47,4 +50,4 @@ def _known(station: StationSpec) -> KnownStation:
     ]
     heartbeat_s = int(asked[-1]) if asked else KnownStation.heartbeat_s
     outlets = frozenset() if "StatusNotification" in station.calls_off else station.outlets
-    return KnownStation(station.id, station.version, heartbeat_s, station.reset_s, outlets)
+    return KnownStation(station.id, address, station.version, heartbeat_s, station.reset_s, outlets)

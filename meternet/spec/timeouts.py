@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from meternet.spec.event_plan import Schedule
+from meternet.spec.link import Settings
 from meternet.spec.link_plan import Pair, PlannedLink
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.profiles import WAYS, one_way
@@ -24,6 +25,7 @@ class _Worst:
     first_delay_s: float
     further_delay_s: float
     airtime_s: float
+    full_queue_s: float
 
     @classmethod
     def of(cls, link: PlannedLink, schedule: Schedule) -> "_Worst":
@@ -34,7 +36,22 @@ class _Worst:
             max(s.delay_s + s.jitter_s for s in settings),
             max(s.further_delay_s + s.jitter_s for s in settings),
             max((_MESSAGE_BYTES + s.overhead) * 8 / s.rate_bps for s in settings),
+            max(_full_queue_bytes(s, link.spec.mtu) * 8 / s.rate_bps for s in settings),
         )
+
+
+def _full_queue_bytes(settings: Settings, mtu: int) -> int:
+    queue = settings.queue
+    return queue.limit * (mtu + settings.overhead) if queue.unit == "packets" else queue.limit
+
+
+def longest_queueing_s(
+    network: NetworkPlan, targets: Sequence[str], schedule: Schedule | None = None
+) -> float:
+    """The wait in the slowest queue between the HES and any target, when that queue is full."""
+    pairs = (pair for target in targets for pair in network.routes.path(network.hes.name, target))
+    links = {network.link_between[pair].name for pair in pairs}
+    return max(_Worst.of(network.links[n], schedule or Schedule()).full_queue_s for n in links)
 
 
 def suitable_response_timeout_s(

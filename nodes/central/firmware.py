@@ -4,34 +4,33 @@ from nodes import clock
 from nodes.central.station import Station
 from nodes.central.work import Work
 from nodes.hes.errors import Failure, Setback
-from nodes.hes.timings import Timings
 from nodes.hes.tracker import Tracker
-from nodes.messages import Job
+from nodes.messages import Job, PushFirmware
 from protocols.ocpp import times
 
 RETRY_INTERVAL_S = 5
 
-_DONE = {"Downloading": 0.1, "Downloaded": 0.8, "Installing": 0.9, "Installed": 1.0}
+_LOOK_EVERY_S = 0.5
+_DONE = {"Downloaded": 0.9, "Installing": 0.95}
 
 
 class FirmwareUpdate(Work):
     def __init__(
         self,
-        version: str,
+        push: PushFirmware,
         location: str,
-        timings: Timings,
+        patience_s: float,
         station: Station,
         job: Job,
         tracker: Tracker,
     ) -> None:
         super().__init__(station, job, tracker)
-        self._wanted, self._location = version, location
-        self._patience_s = timings.patience_s + station.known.reset_s + self._timeout_s
+        self._wanted, self._location = push.version, location
+        self._size, self._patience_s = len(push.image), patience_s
         self._boots: int | None = None
 
     async def attempt(self) -> str:
         station = self._station
-        await station.connection(self._timeout_s)
         if self._boots is None or station.firmware_status in ("", "DownloadFailed"):
             await self._ask()
         while (status := station.firmware_status) != "Installed":
@@ -39,13 +38,15 @@ class FirmwareUpdate(Work):
                 raise Setback("the station reports DownloadFailed")
             if status == "InstallationFailed":
                 raise Failure("the station reports InstallationFailed")
-            self._tracker.advance(_DONE.get(status, 0.0))
+            if status in _DONE:
+                self._tracker.advance(_DONE[status])
             await self._await_more_than(status)
         if station.boots != self._boots and station.firmware_version != self._wanted:
             raise Failure(f"the station booted with {station.firmware_version or 'no version'}")
         return self._wanted
 
     async def _ask(self) -> None:
+        await self._station.connection(self._timeout_s)
         self._tracker.doubt(f"the station may yet run {self._wanted}")
         self._boots, self._station.firmware_status = self._station.boots, ""
         request = {
@@ -57,17 +58,17 @@ class FirmwareUpdate(Work):
         await self._order("UpdateFirmware", request)
 
     async def _await_more_than(self, status: str) -> None:
-        """A download takes as long as the link needs, and the station ends one that stalls."""
-        station = self._station
+        """For as long as the image moves. A ping would only wait in the queue behind it."""
+        station, moved_at, delivered = self._station, clock.monotonic(), self._delivered()
+        while not await station.until(lambda: station.firmware_status != status, _LOOK_EVERY_S):
+            if delivered != (delivered := self._delivered()):
+                moved_at = clock.monotonic()
+                self._tracker.advance(_DONE["Downloaded"] * min(delivered / self._size, 1))
+            elif clock.monotonic() - moved_at > self._patience_s:
+                is_held = station.open and status == "Downloaded"
+                why = "; it installs only once its transactions have ended" if is_held else ""
+                since = status or "UpdateFirmware"
+                raise Setback(f"no progress for {self._patience_s:g} s after {since}{why}")
 
-        def has_news() -> bool:
-            return station.firmware_status != status
-
-        if status == "Downloading":
-            while not await station.until(has_news, self._timeout_s):
-                await station.check_alive(self._timeout_s)
-        elif not await station.until(has_news, self._patience_s):
-            why = "; it installs only once its transactions have ended" if station.open else ""
-            raise Setback(
-                f"no news for {self._patience_s:g} s after {status or 'UpdateFirmware'}{why}"
-            )
+    def _delivered(self) -> int:
+        return self._station.download.delivered if self._station.download else 0

@@ -11,6 +11,7 @@ from nodes.messages import KnownStation, Transaction
 from nodes.ocpp_session import OcppSession
 from nodes.ocpp_session import Unanswered as Silent
 from nodes.transport import TransportError
+from nodes.transport.files.patient import Patient
 from protocols.ocpp.frames import Payload
 
 
@@ -19,7 +20,7 @@ class Station:
 
     It has a `session` from its first call on a connection, since it may have to boot first.
     `caught_up_to` is the time in its latest transaction message, which shows a queue draining.
-    Each of its `followers` is told of its transactions.
+    Each of its `followers` is told of its transactions. `download` is its latest HTTP connection.
     """
 
     def __init__(self, known: KnownStation, *, has_booted: bool) -> None:
@@ -31,6 +32,7 @@ class Station:
         self.open: dict[str, Transaction] = {}
         self.followers: list[Callable[[Transaction], None]] = []
         self.caught_up_to = 0.0
+        self.download: Patient | None = None
         self._changed = asyncio.Event()
 
     def changed(self) -> None:
@@ -77,13 +79,3 @@ class Station:
             raise silence(action, timeout_s) from None
         except TransportError as error:
             raise Lost(f"no answer to {action}: {error}") from None
-
-    async def check_alive(self, timeout_s: float) -> None:
-        session = await self.connection(timeout_s)
-        try:
-            async with asyncio.timeout(timeout_s):
-                await session.socket.ping()
-        except TimeoutError:
-            raise silence("a ping", timeout_s) from None
-        except TransportError as error:
-            raise Lost(str(error)) from None

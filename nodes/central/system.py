@@ -18,6 +18,7 @@ from nodes.messages import CallOcpp, CentralConfig, Charge, Job, PushFirmware, T
 from nodes.meter.push import host_and_port
 from nodes.ocpp_session import OcppSession, Reply
 from nodes.transport import Listener, files, websocket
+from nodes.transport.files.patient import Patient
 from nodes.transport.websocket import WebSocket
 from protocols.ocpp.frames import MAX_MESSAGE_BYTES, Payload
 from protocols.ocpp.versions import SUBPROTOCOLS
@@ -46,6 +47,7 @@ class CentralSystem:
         self._ledger = Ledger(store, self._hear)
         for transaction in self._ledger.open():
             self.stations[transaction.charger].hear(transaction)
+        self._by_address = {each.known.address: each for each in self.stations.values()}
         self._sockets: dict[str, WebSocket] = {}
         self._images: dict[str, bytes] = {}
         self._listeners: list[Listener] = []
@@ -58,9 +60,9 @@ class CentralSystem:
                 self._subprotocol_at,
                 self._serve,
                 max_bytes=MAX_MESSAGE_BYTES,
-                handshake_s=self._config.handshake_s,
+                handshake_s=self._config.silence_s,
             ),
-            await files.serve(self._address, self.file_port, self._images),
+            await files.serve(self._address, self.file_port, self._images, on_client=self._note),
         ]
         self.port, self.file_port = (listener.port for listener in self._listeners)
 
@@ -82,8 +84,14 @@ class CentralSystem:
                 self._images[path := f"/firmware/{job.id}"] = image
                 server = host_and_port(self._address, self.file_port)
                 location = f"http://{server}{path}?version={quote(version, safe='')}"
-                return FirmwareUpdate(version, location, self._timings, station, job, tracker)
+                silence_s = max(job.response_timeout_s, self._config.silence_s)
+                patience_s = self._timings.patience_s + station.known.reset_s + silence_s
+                return FirmwareUpdate(operation, location, patience_s, station, job, tracker)
         raise TypeError(f"a charger cannot carry out {operation}")
+
+    def _note(self, line: Patient) -> None:
+        if station := self._by_address.get(line.peer.address):
+            station.download = line
 
     def _station_at(self, path: str) -> Station | None:
         return self.stations.get(path.rpartition("/")[2])

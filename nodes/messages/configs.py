@@ -197,6 +197,7 @@ class KnownStation:
     """
 
     name: str
+    address: str
     version: Version
     heartbeat_s: int = 300
     reset_s: float = 60.0
@@ -205,12 +206,15 @@ class KnownStation:
 
 @dataclass(frozen=True)
 class CentralConfig:
-    """Stations connect to `port`, and fetch firmware from `file_port`."""
+    """Stations connect to `port`, and fetch firmware from `file_port`.
+
+    `silence_s` is how long the links alone may hold a handshake or a download up.
+    """
 
     stations: tuple[KnownStation, ...]
     port: int = 9000
     file_port: int = 9001
-    handshake_s: float = 60.0
+    silence_s: float = 60.0
 
 
 @dataclass(frozen=True)

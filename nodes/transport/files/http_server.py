@@ -3,7 +3,7 @@
 import asyncio
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from urllib.parse import unquote
@@ -41,13 +41,18 @@ class _Answer:
 
 
 async def serve(
-    address: str, port: int, files: Mapping[str, bytes], silence_s: float = 300.0
+    address: str,
+    port: int,
+    files: Mapping[str, bytes],
+    silence_s: float = 300.0,
+    on_client: Callable[[Patient], None] = lambda _: None,
 ) -> Listener:
     """HTTP. `files` are by path, without a query, and may change. Uploads are read and dropped."""
     attending: set[asyncio.Task[None]] = set()
 
     def accept(connection: Connection) -> None:
-        task = asyncio.create_task(_attend(Patient(connection, silence_s), files))
+        on_client(line := Patient(connection, silence_s))
+        task = asyncio.create_task(_attend(line, files))
         attending.add(task)
         task.add_done_callback(attending.discard)
 

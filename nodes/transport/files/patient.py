@@ -27,6 +27,12 @@ class Patient:
         self.peer = connection.peer
         self._connection = connection
         self._silence_s = silence_s
+        self._sent = 0
+
+    @property
+    def delivered(self) -> int:
+        """The bytes that the peer has acknowledged. All that were sent, once it is closed."""
+        return self._sent - self._connection.backlog
 
     def __enter__(self) -> Self:
         return self
@@ -49,7 +55,8 @@ class Patient:
 
     async def send(self, octets: bytes) -> None:
         for start in range(0, len(octets), _PIECE):
-            await self._while_moving(self._connection.send(octets[start : start + _PIECE]))
+            self._sent += len(piece := octets[start : start + _PIECE])
+            await self._while_moving(self._connection.send(piece))
 
     async def flush(self) -> None:
         """Until the peer has all that was sent."""

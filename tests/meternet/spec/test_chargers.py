@@ -72,6 +72,14 @@ def test_the_hes_answers_a_boot_with_the_heartbeat_that_the_file_sets(load):
     }
 
 
+def test_a_station_waits_out_the_queue_that_its_download_fills(load):
+    slow = SITE.replace("[ap, old]}", "[ap, old], rate: 20kbit, queue: 50 packets}")
+    one_packet_s, full_queue_s = 1280 * 8 / 20_000, 50 * 1500 * 8 / 20_000
+    expected_s = round(15 + 8 * one_packet_s) + 2 * full_queue_s
+    assert config(load(text=slow), "old-1").response_timeout_s == expected_s
+    assert config(load(keys="response_timeout: 3s", text=slow), "old-1").response_timeout_s == 3
+
+
 def test_steps_for_chargers_go_to_every_charger_and_firmware_to_every_meter(load):
     (step,) = load("charge: 5s").steps
     assert (step.targets, step.operation) == (("old-1", "old-2", "new"), Charge(5))

@@ -11,9 +11,13 @@ NAME = "charger"
 
 
 @asynccontextmanager
-async def running_hes(version, state=None, port=0, timings=QUICK_HES, outlets=frozenset()):
+async def running_hes(
+    version, state=None, port=0, timings=QUICK_HES, outlets=frozenset(), silence_s=60
+):
     """Its `told` has the transactions that it has told of."""
-    central = CentralConfig((KnownStation(NAME, version, 123, 0, outlets),), port, 0)
+    central = CentralConfig(
+        (KnownStation(NAME, LOOPBACK, version, 123, 0, outlets),), port, 0, silence_s
+    )
     hes = Hes(HesConfig(Identity("hes", 1, LOOPBACK, 7), state=state, central=central), timings)
     hes.told = []
     hes.tell = hes.told.append

@@ -14,8 +14,8 @@ from websockets import InvalidStatus
 from websockets.asyncio.client import connect
 
 from nodes import clock
-from nodes.messages import CallOcpp, Charge, PushFirmware
-from tests.nodes.bench import QUICK_HES, image_of, in_loop, until
+from nodes.messages import CallOcpp, Charge, PushFirmware, Target
+from tests.nodes.bench import LOOPBACK, QUICK_HES, image_of, in_loop, job, until
 from tests.nodes.central.bench import NAME, outcome, running_hes
 
 T0, T1, T2 = (f"2030-01-31T12:0{minute}:00Z" for minute in range(3))
@@ -253,25 +253,30 @@ async def test_a_failed_download_is_ordered_again():
     assert (ended.value, ended.attempts) == ("2", 2)
 
 
-@pytest.mark.parametrize(
-    ("status", "hangs_up", "words"),
-    [
-        (
-            "Downloaded",
-            False,
-            "after Downloaded; it installs only once its transactions have ended",
-        ),
-        ("Downloading", True, "the station did not connect"),
-    ],
-)
 @in_loop
-async def test_an_update_that_goes_no_further_does_not_hang(status, hangs_up, words):
-    async with running_hes("1.6", timings=replace(QUICK_HES, patience_s=0)) as hes:
-        async with station_of(hes) as station:
-            await send(station, START)
-            push = outcome(hes, PushFirmware("2", b"image"), response_timeout_s=0.7)
-            pushing = asyncio.create_task(push)
-            await station.orders.get()
-            await send(station, call.FirmwareStatusNotification(status))
-            await until(lambda: hangs_up or pushing.done())
-        assert words in (await pushing).error
+async def test_an_update_that_goes_no_further_does_not_hang():
+    timings = replace(QUICK_HES, patience_s=-20)  # Less the response timeout, that leaves none.
+    async with running_hes("1.6", timings=timings, silence_s=20) as hes, station_of(hes) as station:
+        await send(station, START)
+        pushing = asyncio.create_task(outcome(hes, PushFirmware("2", b"image"), retries=2))
+        await station.orders.get()
+        await send(station, call.FirmwareStatusNotification("Downloaded"))
+        error = (await pushing).error
+    assert "after Downloaded; it installs only once its transactions have ended" in error
+
+
+@in_loop
+async def test_a_download_that_moves_shows_progress_without_a_word_from_the_station():
+    reports, size = [], 2**24
+    async with running_hes("1.6") as hes, station_of(hes) as station:
+        push = job(PushFirmware("2", bytes(size)), Target(NAME, LOOPBACK))
+        pushing = asyncio.create_task(hes.carry_out(push, reports.append))
+        await station.orders.get()
+        reader, writer = await asyncio.open_connection(LOOPBACK, hes.central.file_port)
+        writer.write(b"GET /firmware/1 HTTP/1.1\r\nHost: hes\r\n\r\n")
+        await reader.readexactly(size // 2)
+        await until(lambda: reports[-1].done >= 0.45)
+        writer.close()
+        await send(station, call.FirmwareStatusNotification("Installed"))
+        await pushing
+    assert (reports[-1].value, reports[-1].attempts) == ("2", 1)
