@@ -20,6 +20,7 @@ from protocols.ocpp.frames import Payload
 if TYPE_CHECKING:
     from nodes.charger.station import Station
 
+VENDOR = "meternet"
 RETRIES, RETRY_S = 3, 30
 """Of a download or an upload, where the central system leaves them to the station."""
 
@@ -44,10 +45,15 @@ def _change_configuration(station: Station, request: Payload) -> Reply:
 
 
 def _data_transfer(station: Station, request: Payload) -> Reply:
-    """Its own vendor's data is taken, but there are no messages."""
-    if request["vendorId"].lower() != station.spec.nameplate.vendor.lower():
+    """Its own vendor's data is taken. The one message lets a tester play the driver."""
+    if request["vendorId"].lower() not in (VENDOR, station.spec.nameplate.vendor.lower()):
         return answer("UnknownVendorId")
-    return answer("UnknownMessageId" if "messageId" in request else "Accepted")
+    if request.get("messageId") != "Unplug":
+        return answer("UnknownMessageId" if "messageId" in request else "Accepted")
+    named = (each for each in station.connectors if str(each.id) == request.get("data"))
+    if not (connector := next(named, None)) or not connector.charge:
+        return answer("Rejected")
+    return answer("Accepted", partial(station.transactions.unplug, connector))
 
 
 def _get_configuration(station: Station, request: Payload) -> Reply:

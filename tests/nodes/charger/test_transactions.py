@@ -136,7 +136,9 @@ async def test_two_keys_decide_what_follows_when_the_vehicle_is_unplugged(
     await bench.boot(keys=keys)
     await bench.start_charge()
     await sleep(10)
-    bench.station.transactions.unplug(bench.station.connectors.get(1))
+    for connector, status in (("9", "Rejected"), ("1", "Accepted")):
+        unplug = {"vendorId": "meternet", "messageId": "Unplug", "data": connector}
+        assert await bench.status_of("DataTransfer", **unplug) == status
     await sleep(10)
     assert bench.statuses()[3:] == statuses
     await bench.call("UnlockConnector", connectorId=1)
