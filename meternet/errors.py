@@ -30,12 +30,11 @@ class MachineLacks(MeternetError):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: its likely meaning, or else the choices."""
-    choices = list(choices)
-    begun = [choice for choice in choices if len(word) > 2 and choice.startswith(word.lower())]
-    if close := get_close_matches(word.lower(), begun, 1, 0) or get_close_matches(
-        word.lower(), choices, 1
-    ):
-        return f"did you mean {close[0]!r}?"
+    word, choices = word.lower(), list(choices)
+    spelled = {choice.lower(): choice for choice in reversed(choices)}
+    begun = [choice for choice in spelled if len(word) > 2 and choice.startswith(word)]
+    if close := get_close_matches(word, begun, 1, 0) or get_close_matches(word, spelled, 1):
+        return f"did you mean {spelled[close[0]]!r}?"
     if not choices:
         return "there are none"
     return "use one of " + ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")

@@ -9,7 +9,7 @@ import asyncio
 import logging
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from nodes import clock
@@ -155,6 +155,8 @@ class OcppSession:
                 await self.socket.send(self._refusal(malformed.id, malformed))
                 self._observe(Exchange(UNKNOWN_ACTION, False, "error", 0.0))
         else:
+            if not (self._strict or isinstance(frame, CallError)):
+                frame = replace(frame, payload=schemas.without_nulls(frame.payload))
             if isinstance(frame, Call):
                 await self._obey(frame)
             elif not self._answered(frame.id, frame):

@@ -1,7 +1,7 @@
 """An `ocpp` step's payload, from YAML's text to what its schema asks for."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from meternet.errors import suggest
@@ -21,7 +21,7 @@ _DECIMAL = re.compile(r"-?[0-9]{1,18}\.[0-9]{1,18}")
 
 def payload_of(call: Ocpp, version: Version, charger: str) -> frames.Payload:
     if call.action not in schemas.actions(version):
-        hint = _suggest(call.action, COMMANDS[version])
+        hint = suggest(call.action, COMMANDS[version])
         problem = f"{charger} speaks OCPP {version}, which has no {describe(call.action)}; {hint}"
         raise Refused(("ocpp", "action"), problem)
     schema = schemas.schema(version, call.action)
@@ -48,7 +48,7 @@ def _typed(data: Data, schema: _Schema, root: _Schema, path: KeyPath) -> Any:
         known = schema.get("properties", {})
         for key in data:
             if key not in known and schema.get("additionalProperties") is False:
-                raise Refused((*path, key), f"unknown key {key!r}; {_suggest(key, known)}")
+                raise Refused((*path, key), f"unknown key {key!r}; {suggest(key, known)}")
         return {key: _typed(v, known.get(key, {}), root, (*path, key)) for key, v in data.items()}
     if isinstance(data, list):
         inner = schema.get("items", {})
@@ -59,9 +59,3 @@ def _typed(data: Data, schema: _Schema, root: _Schema, path: KeyPath) -> Any:
     if kind == "number" and _DECIMAL.fullmatch(data or ""):
         return float(data or "")
     return data == "true" if kind == "boolean" and data in ("true", "false") else data
-
-
-def _suggest(word: str, choices: Iterable[str]) -> str:
-    """OCPP's names have capitals, which should not count in the likeness."""
-    spelled = {choice.lower(): choice for choice in choices}
-    return re.sub(r"\w+", lambda found: spelled.get(found[0], found[0]), suggest(word, spelled))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from nodes.charger.connectors import Connector
-from nodes.charger.power import PowerStage
+from nodes.charger.power import PowerStage, Start
 from protocols.ocpp.frames import Payload
 from protocols.ocpp.smart_charging import Capacity, ChargingProfiles
 from protocols.ocpp.statuses import Status
@@ -31,8 +31,9 @@ class Flow:
             if id <= len(station.spec.connectors)
         ]
         registers_wh = state.get("station", "registers", dict[int, float]) or {}
+        starts = state.get("station", "starts", dict[int, Start])
         self.stage = PowerStage(
-            station.spec, station.seed, ChargingProfiles(profiles), registers_wh
+            station.spec, station.seed, ChargingProfiles(profiles), registers_wh, starts
         )
 
     @property

@@ -53,22 +53,27 @@ class Meter:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._stage = station.power.stage
-        # By connector: what a transaction had drawn before a restart set its register to 0.
-        self._carried_wh: dict[int, int] = {}
         self._intervals: dict[Series, int] = {}
+        self._stored: object = None
 
     def register_wh(self, charge: Charge) -> int:
-        register_wh = self._stage.register_wh(charge.connector, self._station.now())
-        return register_wh + self._carried_wh.get(charge.connector, 0)
+        return self._stage.register_wh(charge.connector, self._station.now())
 
     def keep(self) -> None:
-        """Store the registers, as must be done before a value of theirs is sent."""
-        station = self._station
+        """Store the registers, as must be done before a value of theirs is sent.
+
+        Every transaction's reading goes with them, or a kill would leave energy that is in none.
+        """
+        station, stage, now = self._station, self._stage, self._station.now()
+        stage.advance(now)
         with station.state.transaction():
             for charge in station.transactions.under_way:
-                charge.last_wh, charge.last_at = self.register_wh(charge), station.now()
+                charge.last_wh, charge.last_at = stage.register_wh(charge.connector, now), now
                 station.transactions.store(charge)
-            self._store_registers()
+            if (figures := (stage.registers_wh, stage.starts)) != self._stored:
+                station.state.put("station", "registers", figures[0])
+                station.state.put("station", "starts", figures[1])
+                self._stored = figures
 
     def schedule(self) -> None:
         """Take up the keys. A series whose interval is the same keeps its beat."""
@@ -79,6 +84,8 @@ class Meter:
                 continue
             self._intervals[series] = interval_s
             if series.is_aligned:
+                for connector in self.metered():  # Their first interval begins now.
+                    self._samples(connector.id, [], series.measurands)
                 self._await_clock(series, self._station.now())
             else:
                 for charge in self._station.transactions.under_way:
@@ -91,10 +98,6 @@ class Meter:
         if self._station.config.state:
             self._station.chores.after("checkpoint", CHECKPOINT_S, self._checkpoint)
 
-    def resume(self, charge: Charge) -> None:
-        self._stage.start(charge.connector, self._station.now())
-        self._carried_wh[charge.connector] = charge.last_wh - self.register_wh(charge)
-
     def beginning(self, charge: Charge, key: str) -> Reading:
         return self._reading(charge, key, "Transaction.Begin")
 
@@ -103,14 +106,13 @@ class Meter:
         station = self._station
         for series in self._intervals:
             station.chores.cancel((charge.connector, series))
-        charge.last_at = station.instant()
+        stopped_at = station.instant()
         samples = self._samples(
             charge.connector, station.settings.members("StopTxnSampledData"), "StopTxnSampledData"
         )
         self._stage.stop(charge.connector, station.now())
-        charge.last_wh = self.register_wh(charge)
-        self._carried_wh.pop(charge.connector, None)
-        self._store_registers()
+        self.keep()
+        charge.last_at = stopped_at
         return self._at_edge(charge, samples, "Transaction.End")
 
     def last_reading(self, charge: Charge) -> Reading:
@@ -211,27 +213,16 @@ class Meter:
     def _samples(self, connector: int, members: list[str], series: str = "") -> list[Sample]:
         wanted = [keys.measurand_and_phase(member) for member in members]
         names = dict.fromkeys(name for name, _ in wanted)
-        samples = [
+        return [
             each
             for each in self._stage.sample(connector, names, self._station.now(), series)
             if any(n == each.measurand and (each.phase or "").startswith(p) for n, p in wanted)
         ]
-        if carried_wh := self._carried_wh.get(connector):
-            wh = carried_wh + self._stage.register_wh(connector, self._station.now())
-            others = [each for each in samples if each.measurand != ENERGY]
-            return [Sample(ENERGY, wh, "Wh")] * (ENERGY in names) + others
-        return samples
 
     def _value(self, samples: list[Sample], context: str, at: float) -> Payload:
         version = self._station.spec.version
         values = [each.sampled_value(version, context) for each in samples]
         return {"timestamp": times.to_text(at), "sampledValue": values}
-
-    def _store_registers(self) -> None:
-        state = self._station.state
-        self._stage.advance(self._station.now())
-        if self._stage.registers_wh != state.get("station", "registers", dict[int, float]):
-            state.put("station", "registers", self._stage.registers_wh)
 
     def _checkpoint(self) -> None:
         if self._station.transactions.under_way:

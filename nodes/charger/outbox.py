@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
+from nodes import clock
 from nodes.charger.state import Queued
 from nodes.ocpp_session import Declined, Unanswered
 from nodes.transport import TransportError
@@ -45,7 +46,8 @@ class Outbox:
         self._queue = deque(station.state.all("queued", Queued).values())
         self._notices: deque[_Notice] = deque()
         self._number = self._queue[-1].number if self._queue else 0
-        self._has_overflowed = False
+        self._has_overflowed = self._is_draining = False
+        self._answers = 0
 
     @property
     def queued(self) -> int:
@@ -118,19 +120,26 @@ class Outbox:
                 while "send" in self._station.chores:
                     await self._station.chores.join("send")
 
+    async def drain(self, within_s: float, silence_s: float) -> None:
+        """A last flush, with the queue before the notices, for as long as answers come."""
+        self._is_draining, ends_at, answers = True, clock.monotonic() + within_s, -1
+        while answers < (answers := self._answers) and clock.monotonic() < ends_at:
+            await self.flush(min(silence_s, ends_at - clock.monotonic()))
+
     def _next(self) -> Queued | _Notice | None:
         station = self._station
         if not station.registration.is_online:
             self._notices = deque(each for each in self._notices if each.is_asked_for)
         heads: list[Queued | _Notice] = [self._notices[0]] if self._notices else []
         if self._queue and station.registration.is_online and "retry" not in station.chores:
-            heads.append(self._queue[0])
+            heads = [self._queue[0], *(() if self._is_draining else heads)]
         return min(heads, key=lambda head: head.number, default=None)
 
     async def _send_all(self) -> None:
         try:
             while head := self._next():
                 await (self._deliver(head) if isinstance(head, Queued) else self._notify())
+                self._answers += 1
         except (TransportError, Unanswered):
             pass  # The connection is ending, and the next one takes up the queue.
         self._station.chores.release("send")

@@ -87,7 +87,7 @@ class Charger(Program):
             self.station.take_up(self.config)
 
     async def stop(self) -> None:
-        """End in good order within five seconds, and close its state."""
+        """End in good order within about twenty seconds, and close its state."""
         was_ending = self._ending.is_set()
         self._ending.set()
         if was_ending:

@@ -28,6 +28,7 @@ class Registration:
     def __init__(self, station: Station, reason: str) -> None:
         self._station, self._reason = station, reason
         self.status: Literal["Accepted", "Pending", "Rejected"] | None = None
+        self.heartbeat_s = 0
         self._was_accepted = bool(station.state.get("station", "accepted", bool))
         self._is_asking = False
         self.forget()
@@ -71,8 +72,9 @@ class Registration:
     def schedule_heartbeat(self) -> None:
         station = self._station
         station.chores.cancel("heartbeat")
-        if self.is_online and (interval_s := station.settings.number("HeartbeatInterval")):
-            station.chores.after("heartbeat", interval_s, self._beat)
+        self.heartbeat_s = station.settings.number("HeartbeatInterval")
+        if self.is_online and self.heartbeat_s:
+            station.chores.after("heartbeat", self.heartbeat_s, self._beat)
 
     def _beat(self) -> None:
         self._station.outbox.post(HEARTBEAT, then=self.schedule_heartbeat)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from urllib.parse import urlsplit
 
@@ -15,8 +15,10 @@ from protocols.ocpp import keys
 class Settings:
     """Standard keys go by `Key.name` in either version, and others by their own."""
 
-    def __init__(self, config: ChargerConfig, state: State, measurands: frozenset[str]) -> None:
-        self._state, self._measurands = state, measurands
+    def __init__(
+        self, config: ChargerConfig, state: State, measures: Callable[[str, str], bool]
+    ) -> None:
+        self._state, self._measures = state, measures
         self._changed = state.all("key", str)
         self._until_reset: dict[str, str] = {}
         self.take_up(config)
@@ -105,7 +107,7 @@ class Settings:
         key = keys.find(spec.version, name)
         if key and key.kind is keys.MEASURANDS:
             for member in keys.members(value):
-                if keys.measurand_and_phase(member)[0] not in self._measurands:
+                if not self._measures(*keys.measurand_and_phase(member)):
                     raise ValueError(f"this station does not measure {member}")
         if handle == self._handle(spec.uplink.url_key or "") and not _is_a_url(value):
             raise ValueError(f"{name} takes a URL that starts with ws:// or wss://")

@@ -34,7 +34,7 @@ from protocols.ocpp.versions import FEATURE_PROFILES
 log = logging.getLogger(__name__)
 
 JOURNAL_LINES = 32
-FLUSH_S = 2.5
+DRAIN_S, DRAIN_SILENCE_S = 20.0, 3.0
 """For its last messages, when it is stopped. A reset waits as long as an answer may take."""
 CLOSE_S = 1.0
 
@@ -69,7 +69,7 @@ class Station:
         self.chores = Chores()
         self.dialect = DIALECTS[self.spec.version](self)
         self.power = Flow(self)
-        self.settings = Settings(config, state, self.power.stage.measurands())
+        self.settings = Settings(config, state, self.power.stage.gives)
         self.meter = Meter(self)
         self.connectors = Connectors(self)
         self.reservations = Reservations(self)
@@ -140,8 +140,10 @@ class Station:
     def apply_settings(self) -> None:
         self.meter.schedule()
         self.power.limit_amperage()
-        self.registration.schedule_heartbeat()
-        self.uplink.schedule_ping()
+        if self.settings.number("HeartbeatInterval") != self.registration.heartbeat_s:
+            self.registration.schedule_heartbeat()
+        if self.settings.number("WebSocketPingInterval") != self.uplink.ping_s:
+            self.uplink.schedule_ping()
 
     def take_up(self, config: ChargerConfig) -> None:
         """All but the hardware at once. For that, it reboots when the last charge has ended."""
@@ -167,12 +169,15 @@ class Station:
             self.reboot = Reboot(boot_reason, self.spec.reset_s if pause_s is None else pause_s)
             self.note(f"resets: {boot_reason}")
             self._wind_up(stop_reason)
-            self.chores.spawn("reset", self._leave(self.config.response_timeout_s))
+            self.chores.spawn("reset", self._go_down())
 
     async def switch_off(self) -> None:
-        if self.spec.stops_transactions_when_stopped:
-            self._wind_up("Other")
-        await self._leave(FLUSH_S)
+        self._wind_up("Other" if self.spec.stops_transactions_when_stopped else None)
+        await self.outbox.drain(DRAIN_S, DRAIN_SILENCE_S)
+        await self._leave()
+        if left := self.outbox.queued:
+            fate = "stay in its state" if self.config.state else "are lost, as it keeps no state"
+            self.warn(f"stopped with transaction messages undelivered ({left}), which {fate}")
         if self.transactions.under_way:
             with self.state.transaction():
                 self.meter.keep()
@@ -182,16 +187,19 @@ class Station:
         self.chores.end()
         self.uplink.drop()
 
-    def _wind_up(self, reason: str) -> None:
+    def _wind_up(self, reason: str | None) -> None:
+        """Without a `reason`, transactions stay open."""
         self.generator.stop()
         self.transactions.bar()
-        for connector in self.connectors:
-            self.transactions.stop(connector, reason)
+        if reason:
+            for connector in self.connectors:
+                self.transactions.stop(connector, reason)
 
-    async def _leave(self, flush_s: float) -> None:
-        self.generator.stop()
-        self.transactions.bar()
-        await self.outbox.flush(flush_s)
+    async def _go_down(self) -> None:
+        await self.outbox.flush(self.config.response_timeout_s)
+        await self._leave()
+
+    async def _leave(self) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(CLOSE_S):
                 await self.uplink.close()

@@ -66,7 +66,7 @@ class Transactions:
                 if charge.is_over:
                     continue
                 if were_paused and connector:
-                    station.meter.resume(charge)
+                    station.power.stage.resume(connector.id, station.now())
                     self._take_up(connector, charge)
                 else:
                     self._close(charge, "PowerLoss", station.meter.last_reading(charge))

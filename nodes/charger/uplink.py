@@ -29,7 +29,7 @@ class Uplink:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._session: OcppSession | None = None
-        self._failures = 0
+        self.ping_s = self._failures = 0
         self._trouble = ""
 
     @property
@@ -88,8 +88,9 @@ class Uplink:
     def schedule_ping(self) -> None:
         station = self._station
         station.chores.cancel("ping")
-        if self._session and (interval_s := station.settings.number("WebSocketPingInterval")):
-            station.chores.after("ping", interval_s, self._begin_ping, self._session)
+        self.ping_s = station.settings.number("WebSocketPingInterval")
+        if self._session and self.ping_s:
+            station.chores.after("ping", self.ping_s, self._begin_ping, self._session)
 
     def _begin_ping(self, session: OcppSession) -> None:
         self._station.chores.spawn("pong", self._ping(session))

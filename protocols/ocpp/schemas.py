@@ -55,6 +55,13 @@ def check(
             raise Fault(code, f"{where}: {what}" if where else what)
 
 
+def without_nulls(value: Any) -> Any:
+    """Many serializers write null for a field that is not there."""
+    if isinstance(value, dict):
+        return {key: without_nulls(inner) for key, inner in value.items() if inner is not None}
+    return [*map(without_nulls, value)] if isinstance(value, list) else value
+
+
 def prepare(version: Version, wanted: Iterable[str]) -> None:
     for action in wanted:
         for of_result in (False, True):

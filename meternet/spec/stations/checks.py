@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from meternet.errors import suggest
 from meternet.spec.document import KeyPath
 from meternet.spec.stations import connectors
-from meternet.spec.stations.sections import Finding, meant
+from meternet.spec.stations.sections import Finding
 from meternet.spec.stations.template_keys import TemplateKeys
 from protocols.ocpp.schemas import actions, schema
 from protocols.ocpp.versions import COMMANDS, STATION_CALLS, SUBPROTOCOLS, Version
@@ -116,5 +117,5 @@ def _of_switches(
         if name in known:
             continue
         is_standard = any(name in actions(version) for version in SUBPROTOCOLS)
-        why = "stations have no such message" if is_standard else meant(name, known)
+        why = "stations have no such message" if is_standard else suggest(name, known)
         yield (*path, name), f"{name!r} has no effect in {path[-1]!r}; {why}"

@@ -36,16 +36,8 @@ class Section(Model):
     idle: ClassVar[Mapping[str, Idle]] = {}
 
 
-def meant(word: str, choices: Iterable[str]) -> str:
-    """`suggest`, for choices with capitals."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    said = suggest(word, by_lower)
-    close = by_lower.get(said.removeprefix("did you mean '").removesuffix("'?"))
-    return f"did you mean {close!r}?" if close else suggest("", by_lower.values())
-
-
 def cannot_be(word: object, choices: Iterable[str]) -> str:
-    return f"cannot be {describe(word)}; {meant(str(word), choices)}"
+    return f"cannot be {describe(word)}; {suggest(str(word), choices)}"
 
 
 def one_of(*words: str) -> BeforeValidator:
@@ -98,7 +90,10 @@ def _sift_keys(
             if value != idle.usual:
                 yield here, f"{key!r} has no effect: {idle.reason}"
         elif name not in fields:
-            yield here, f"unknown key {key!r} has no effect; {meant(key, [*fields, *section.idle])}"
+            yield (
+                here,
+                f"unknown key {key!r} has no effect; {suggest(key, [*fields, *section.idle])}",
+            )
         elif data.get(name) is not None:
             yield here, f"{key!r} has no effect beside {name!r}"
         else:

@@ -159,6 +159,7 @@ class TemplateKeys(Section):
         "supervisionUrl": "supervisionUrls",
     }
     idle: ClassVar = {
+        "$schemaVersion": Idle("templates of every age are read alike"),
         "autoStart": Idle("every station starts", "true"),
         "enableStatistics": Idle("every station's calls are counted", "true"),
         "templateHash": Idle("a change is seen in the file itself"),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from hashlib import blake2b
+from typing import NamedTuple
 
 from nodes.charger.power.offers import Feed, Offer
 from nodes.charger.power.samples import unit_of
@@ -31,29 +32,34 @@ class Flow:
         return tuple(w / v if v else 0.0 for w, v in zip(self.watts, self.volts, strict=True))
 
 
+class Start(NamedTuple):
+    """A connector's latest transaction: its number, and the lifetime energy before it."""
+
+    number: int = 0
+    energy_wh: float = 0.0
+
+
 class Outlet:
-    """`since` is when its transaction began, if it has one."""
+    """`since` is when its transaction began or was resumed, if it has one."""
 
     def __init__(
         self, spec: ConnectorSpec, feed: Feed, obeys_limits: bool, seed: str, energy_wh: float
     ) -> None:
         self.spec = spec
         self.energy_wh = energy_wh
-        self.energy_at_start_wh = 0.0
+        self.last_start = Start()
         self.since: float | None = None
         self.is_suspended = False
         self._nominal_v = feed.supply.voltage_v
         self._obeys_limits = obeys_limits
         self._seed = f"{seed}/power/{spec.id}"
-        self._transactions = 0
         lines = range(feed.phases)
         self._voltages = tuple(self._voltage_on(line) for line in lines)
         self._demands = tuple(self._demand_on(line) for line in lines)
 
     def start(self, now: float) -> None:
         self.since, self.is_suspended = now, False
-        self.energy_at_start_wh = self.energy_wh
-        self._transactions += 1
+        self.last_start = Start(self.last_start.number + 1, self.energy_wh)
 
     def second_at(self, now: float) -> int:
         """Counted from the start of a transaction, so that its figures do not depend on when."""
@@ -101,7 +107,7 @@ class Outlet:
             arrival = max(least + (most - least) * self._chance(SOC), entry.minimum or 0)
         else:
             arrival = max(self.fluctuating(entry, 0), 0)
-        return min(arrival + 100 * (self.energy_wh - self.energy_at_start_wh) / BATTERY_WH, 100)
+        return min(arrival + 100 * (self.energy_wh - self.last_start.energy_wh) / BATTERY_WH, 100)
 
     def _drawn_w(self, line: int, volts: float, offer: Offer, second: int) -> float:
         if line >= offer.phases or not offer.amperes or not volts:
@@ -132,5 +138,5 @@ class Outlet:
 
     def _chance(self, of: str) -> float:
         """From 0 up to 1. A hash keeps no state, and does not depend on what was asked before."""
-        key = f"{self._seed}/{self._transactions}/{of}".encode()
+        key = f"{self._seed}/{self.last_start.number}/{of}".encode()
         return int.from_bytes(blake2b(key, digest_size=6).digest()) / 2**48

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 from nodes.charger.power import composite
-from nodes.charger.power.meter import INTERVAL, Reading, measurands_of
+from nodes.charger.power.meter import Reading, measurands_of
 from nodes.charger.power.offers import NOTHING, Allotment, Feed, Offer, total
-from nodes.charger.power.outlet import Flow, Outlet
+from nodes.charger.power.outlet import Flow, Outlet, Start
 from nodes.charger.power.samples import Sample
 from nodes.messages.stations import ConnectorSpec, StationSpec
 from protocols.ocpp.frames import Payload
 from protocols.ocpp.schedules import Purpose
 from protocols.ocpp.smart_charging import ChargingProfiles
+
+BY_THE_CLOCK = "MeterValuesAlignedData"
+"""The series whose intervals run on from one transaction into the next."""
 
 
 class PowerStage:
@@ -26,6 +30,7 @@ class PowerStage:
         seed: str,
         profiles: ChargingProfiles,
         registers_wh: Mapping[int, float],
+        starts: Mapping[int, Start] | None = None,
     ) -> None:
         self.profiles = profiles
         self._station = station
@@ -36,6 +41,8 @@ class PowerStage:
             each.id: Outlet(each, self._feed, obeys_limits, seed, registers_wh.get(each.id, 0.0))
             for each in station.connectors
         }
+        for number, outlet in self._outlets.items():
+            outlet.last_start = (starts or {}).get(number, Start())
         # A connector that has left the template keeps its energy, in case it comes back.
         self._retired_wh = {n: wh for n, wh in registers_wh.items() if n and n not in self._outlets}
         self._first_interval_wh = {n: self._lifetime_wh(n) for n in (0, *self._outlets)}
@@ -46,6 +53,11 @@ class PowerStage:
     def registers_wh(self) -> dict[int, float]:
         """Each connector's lifetime energy, to be stored."""
         return self._retired_wh | {n: outlet.energy_wh for n, outlet in self._outlets.items()}
+
+    @property
+    def starts(self) -> dict[int, Start]:
+        """To be stored with `registers_wh`."""
+        return {number: outlet.last_start for number, outlet in self._outlets.items()}
 
     def advance(self, now: float) -> None:
         while self._now < now and self._charging_since():
@@ -61,8 +73,14 @@ class PowerStage:
         self.advance(now)
         self._outlets[connector].start(self._now)
         self._first_interval_wh[connector] = self._lifetime_wh(connector)
-        marks = self._interval_starts_wh
-        self._interval_starts_wh = {key: wh for key, wh in marks.items() if key[0] != connector}
+        for key in list(self._interval_starts_wh):
+            if key[0] == connector and key[1] != BY_THE_CLOCK:
+                del self._interval_starts_wh[key]
+
+    def resume(self, connector: int, now: float) -> None:
+        """Its latest transaction, from before a restart, goes on."""
+        self.advance(now)
+        self._outlets[connector].since = self._now
 
     def suspend(self, connector: int, now: float) -> None:
         """The transaction goes on, but gets no more energy."""
@@ -85,7 +103,7 @@ class PowerStage:
         self.advance(now)
         if connector and self._station.sampling.per_transaction:
             # Whole registers are subtracted, so that no transaction loses a fraction.
-            zero_wh = _whole(self._outlets[connector].energy_at_start_wh)
+            zero_wh = _whole(self._outlets[connector].last_start.energy_wh)
             return self._lifetime_wh(connector) - zero_wh
         return self._lifetime_wh(connector)
 
@@ -104,6 +122,14 @@ class PowerStage:
         """What `sample` can give on some connector."""
         outlets = (self._main, *self._outlets.values())
         return frozenset().union(*(measurands_of(self._station, each) for each in outlets))
+
+    def gives(self, measurand: str, phase: str = "") -> bool:
+        """Whether some connector has that figure, on a phase that starts so."""
+        if not phase:
+            return measurand in self.measurands()
+        instant = max(self._now, 0.0)
+        samples = (self.sample(n, [measurand], instant, "probe") for n in (0, *self._outlets))
+        return any((each.phase or "").startswith(phase) for each in chain.from_iterable(samples))
 
     def sample(
         self, connector: int, measurands: Iterable[str], now: float, series: str = ""
@@ -124,7 +150,7 @@ class PowerStage:
             allotment.to(connector),
             self._flow(outlet, allotment) if connector else self._main_flow(allotment),
             self.register_wh(connector, now),
-            self._close_interval(connector, series) if INTERVAL in names else 0,
+            self._close_interval(connector, series),
         )
         return [sample for name in names for sample in reading.samples(name)]
 

@@ -126,6 +126,7 @@ class Bench:
         self.calls, self.frames, self.told = [], [], []
         self.attempts, self.pings = [], []
         self.is_down = self.is_black_hole = False
+        self.answer_s = 0
         self.socket = self.charger = None
         self._ids, self._transaction_ids = count(1), count(101)
         self._answers, self._tasks = {}, []
@@ -223,6 +224,8 @@ class Bench:
         self.calls.append((action, payload, clock.monotonic()))
         script = self.script[action]
         answer = script.popleft() if script else self._usual(action)
+        if self.answer_s:
+            await asyncio.sleep(self.answer_s)
         if isinstance(answer, Error):
             await socket.send(json.dumps([4, id, answer, "", {}]))
         elif answer is not SILENCE:

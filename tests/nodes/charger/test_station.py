@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from nodes import clock
-from nodes.messages.stations import Generator, Sampling
+from nodes.messages.stations import ConnectorSpec, Generator, Sampling
 from nodes.program import Stopped
 from tests.nodes.charger.bench import TWO, VERSIONS, in_virtual_time
 
@@ -179,3 +179,41 @@ async def test_a_reload_of_the_url_boots_at_the_new_one_and_keeps_the_charge(ben
     await sleep(1)
     assert bench.attempts[-1][1] == "ws://other.test/CS-1"
     assert (len(bench.sent("BootNotification")), charger.charging) == (2, 1)
+
+
+@in_virtual_time
+async def test_a_stop_delivers_every_transactions_end_to_a_slow_central_system(bench):
+    charger = await bench.boot(connectors=tuple(ConnectorSpec(n, n) for n in range(1, 9)))
+    for connector in range(1, 9):
+        await bench.start_charge(connector)
+    bench.answer_s = 2
+    await charger.stop()
+    assert (len(bench.stops()), charger.queued) == (8, 0)
+
+
+@in_virtual_time
+async def test_a_stop_says_what_it_could_not_deliver(bench, caplog):
+    charger = await bench.boot()
+    await bench.start_charge()
+    await bench.cut()
+    await charger.stop()
+    assert "transaction messages undelivered (1), which are lost" in caplog.text
+
+
+@in_virtual_time
+async def test_changing_another_key_puts_off_no_heartbeat_and_no_ping(bench):
+    await bench.boot(keys={"WebSocketPingInterval": 10})
+    await bench.set_key("HeartbeatInterval", 10)
+    for number in range(5):
+        await sleep(7)
+        await bench.set_key("ResetRetries", number)
+    assert (len(bench.sent("Heartbeat")), len(bench.pings)) == (3, 3)
+
+
+@in_virtual_time
+async def test_without_strictness_null_stands_for_a_field_that_is_absent(bench):
+    await bench.boot(strict=False)
+    answer = {**bench.verdict("Accepted", parentIdTag=None), "transactionId": 5}
+    bench.script["StartTransaction"].append(answer)
+    await bench.start_charge()
+    assert await bench.status_of("RemoteStopTransaction", transactionId=5) == "Accepted"
