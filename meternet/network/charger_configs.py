@@ -1,5 +1,6 @@
 """What a plan's chargers and their central system are told."""
 
+import math
 from functools import cached_property
 
 from meternet.spec.charger import Charger
@@ -32,7 +33,9 @@ class ChargerConfigs:
             return None
         nodes = self._plan.nodes
         known = tuple(_known(each, nodes[name].address) for name, each in self._stations.items())
-        return CentralConfig(known, silence_s=self._suitable_timeout_s)
+        events = self._schedule.events if self._schedule else ()
+        first_s = min((event.spec.at_s for event in events), default=math.inf)
+        return CentralConfig(known, silence_s=self._suitable_timeout_s, undisturbed_s=first_s)
 
     @cached_property
     def _suitable_timeout_s(self) -> float:
@@ -50,4 +53,12 @@ def _known(station: StationSpec, address: str) -> KnownStation:
     ]
     heartbeat_s = int(asked[-1]) if asked else KnownStation.heartbeat_s
     outlets = frozenset() if "StatusNotification" in station.calls_off else station.outlets
-    return KnownStation(station.id, address, station.version, heartbeat_s, station.reset_s, outlets)
+    return KnownStation(
+        station.id,
+        address,
+        station.version,
+        heartbeat_s,
+        station.reset_s,
+        outlets,
+        station.firmware.resets,
+    )

@@ -50,7 +50,7 @@ class Account:
         if len(self.ids) > 1:
             return f"the HES has it {len(self.ids)} times"
         if hes.energy_wh is None:
-            return "its end told the HES no energy"
+            return "its start or end told the HES no energy"
         if station.energy_wh != hes.energy_wh:
             return f"the station has {station.energy_wh} Wh, and the HES {hes.energy_wh} Wh"
         if station.samples != hes.samples:

@@ -15,7 +15,7 @@ MAX_VERSION_CHARACTERS = 50
 
 def operation_of(step: Step, chargers: Sequence[PlannedNode], seed: int) -> Charge | CallOcpp:
     if step.charge:
-        return _charge(step.charge, step.timeout_s, chargers, seed)
+        return _charge(step.charge, step, chargers, seed)
     from meternet.spec.ocpp_payload import payload_of  # It loads the schemas.
 
     assert step.ocpp
@@ -38,10 +38,11 @@ def check_push(push: actions.FirmwarePush, chargers: Sequence[PlannedNode]) -> N
 
 
 def _charge(
-    charge: charger_actions.Charge, timeout_s: float, chargers: Sequence[PlannedNode], seed: int
+    charge: charger_actions.Charge, step: Step, chargers: Sequence[PlannedNode], seed: int
 ) -> Charge:
-    if charge.duration_s >= timeout_s:
-        raise Refused(("timeout",), "this charge lasts longer than its own timeout")
+    for key, limit_s in (("timeout", step.timeout_s), ("expires", step.expires_s)):
+        if limit_s != "auto" and charge.duration_s >= limit_s:
+            raise Refused((key,), f"{key}: this charge lasts longer than that")
     for charger in chargers:
         station = charger.station(seed)
         if charge.connector not in station.outlets:

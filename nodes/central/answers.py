@@ -34,7 +34,6 @@ def _heartbeat(*_: object) -> Payload:
 
 
 def _boot(station: Station, _: Ledger, call: Payload) -> Payload:
-    station.boots += 1
     station.firmware_version = call.get("chargingStation", call).get("firmwareVersion", "")
     return _ACCEPTED | _heartbeat() | {"interval": station.known.heartbeat_s}
 
@@ -47,7 +46,7 @@ def _status(station: Station, _: Ledger, call: Payload) -> Payload:
 
 def _firmware_status(station: Station, _: Ledger, call: Payload) -> Payload:
     if call["status"] != "Idle":  # which is only ever the answer to a trigger
-        station.firmware_status = call["status"]
+        station.firmware_statuses.append(call["status"])
     return {}
 
 
@@ -78,7 +77,7 @@ def _transaction_event(station: Station, ledger: Ledger, call: Payload) -> Paylo
     station.caught_up_to, id = times.from_text(moment), info["transactionId"]
     if call["eventType"] == "Started":
         evse, tag = call.get("evse", {}).get("id", 0), call.get("idToken", {}).get("idToken", "")
-        ledger.start(name, evse, tag, moment, _register_wh(call) or 0, id)
+        ledger.start(name, evse, tag, moment, _register_wh(call), id)
     elif call["eventType"] == "Ended":
         ledger.stop(name, id, moment, _register_wh(call), info.get("stoppedReason", "Local"))
     elif "meterValue" in call:

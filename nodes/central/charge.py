@@ -58,7 +58,7 @@ class Charging(Work):
 
     async def _start(self) -> None:
         charge, station, action = self._charge, self._station, self._control.start
-        await station.connection(self._timeout_s)
+        await station.catch_up(self._timeout_s)
         if not self._transaction:
             is_repeated = bool(self._tracker.notes.doubt)
             self._tracker.doubt(doubt_about(charge))

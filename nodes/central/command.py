@@ -33,6 +33,8 @@ class Command(Work):
             if call.takes_refusal and declined.code:
                 return declined.code
             raise Failure(str(declined)) from None
+        if commands.reboots(call.action, payload, result):
+            self._station.dismiss()
         if (refused := commands.refusals(result)) and not call.takes_refusal:
             raise Failure(f"{call.action} was answered with {', '.join(refused)}")
         is_plain = result.keys() == {"status"}

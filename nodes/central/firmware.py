@@ -8,7 +8,8 @@ from nodes.hes.tracker import Tracker
 from nodes.messages import Job, PushFirmware
 from protocols.ocpp import times
 
-RETRY_INTERVAL_S = 5
+RETRIES, RETRY_INTERVAL_S = 3, 5
+"""Of the station's own, with which it resumes a download."""
 
 _LOOK_EVERY_S = 0.5
 _DONE = {"Downloaded": 0.9, "Installing": 0.95}
@@ -27,13 +28,19 @@ class FirmwareUpdate(Work):
         super().__init__(station, job, tracker)
         self._wanted, self._location = push.version, location
         self._size, self._patience_s = len(push.image), patience_s
-        self._boots: int | None = None
+        self._has_asked = False
+
+    @property
+    def _status(self) -> str:
+        """Those before a Downloading are of an earlier update."""
+        statuses = self._station.firmware_statuses
+        return statuses[-1] if self._has_asked and "Downloading" in statuses else ""
 
     async def attempt(self) -> str:
         station = self._station
-        if self._boots is None or station.firmware_status in ("", "DownloadFailed"):
+        if self._status in ("", "DownloadFailed"):
             await self._ask()
-        while (status := station.firmware_status) != "Installed":
+        while (status := self._status) != "Installed":
             if status == "DownloadFailed":
                 raise Setback("the station reports DownloadFailed")
             if status == "InstallationFailed":
@@ -41,18 +48,21 @@ class FirmwareUpdate(Work):
             if status in _DONE:
                 self._tracker.advance(_DONE[status])
             await self._await_more_than(status)
-        if station.boots != self._boots and station.firmware_version != self._wanted:
+        if station.known.reboots_into_firmware and station.firmware_version != self._wanted:
             raise Failure(f"the station booted with {station.firmware_version or 'no version'}")
         return self._wanted
 
     async def _ask(self) -> None:
-        await self._station.connection(self._timeout_s)
+        await self._station.catch_up(self._timeout_s)
+        if self._status not in ("", "DownloadFailed"):  # Only the answer had been lost.
+            return
         self._tracker.doubt(f"the station may yet run {self._wanted}")
-        self._boots, self._station.firmware_status = self._station.boots, ""
+        self._has_asked = True
+        self._station.firmware_statuses.clear()
         request = {
             "location": self._location,
             "retrieveDate": times.to_text(clock.unix()),
-            "retries": self._job.retries,
+            "retries": RETRIES,
             "retryInterval": RETRY_INTERVAL_S,
         }
         await self._order("UpdateFirmware", request)
@@ -60,7 +70,7 @@ class FirmwareUpdate(Work):
     async def _await_more_than(self, status: str) -> None:
         """For as long as the image moves. A ping would only wait in the queue behind it."""
         station, moved_at, delivered = self._station, clock.monotonic(), self._delivered()
-        while not await station.until(lambda: station.firmware_status != status, _LOOK_EVERY_S):
+        while not await station.until(lambda: self._status != status, _LOOK_EVERY_S):
             if delivered != (delivered := self._delivered()):
                 moved_at = clock.monotonic()
                 self._tracker.advance(_DONE["Downloaded"] * min(delivered / self._size, 1))

@@ -31,7 +31,13 @@ class Ledger:
         self._store, self._tell = store, tell
 
     def start(
-        self, charger: str, connector: int, id_tag: str, started: str, start_wh: int, id: str = ""
+        self,
+        charger: str,
+        connector: int,
+        id_tag: str,
+        started: str,
+        start_wh: int | None,
+        id: str = "",
     ) -> Transaction:
         """Without the station's own `id`, it gets the next number."""
         key = f"{charger}/{connector}/{started}"

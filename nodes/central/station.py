@@ -1,6 +1,7 @@
 """One station, as far as the central system has heard of it."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -19,6 +20,7 @@ class Station:
     """Whoever changes it calls `changed`.
 
     It has a `session` from its first call on a connection, since it may have to boot first.
+    `statuses` are those of that connection.
     `caught_up_to` is the time in its latest transaction message, which shows a queue draining.
     Each of its `followers` is told of its transactions. `download` is its latest HTTP connection.
     """
@@ -26,14 +28,29 @@ class Station:
     def __init__(self, known: KnownStation, *, has_booted: bool) -> None:
         self.known, self.has_booted = known, has_booted
         self.session: OcppSession | None = None
-        self.boots = 0
-        self.firmware_version = self.firmware_status = ""
+        self._dismissed: OcppSession | None = None
+        self.firmware_version = ""
+        self.firmware_statuses: list[str] = []
         self.statuses: dict[int, str] = {}
         self.open: dict[str, Transaction] = {}
         self.followers: list[Callable[[Transaction], None]] = []
         self.caught_up_to = 0.0
+        self.undisturbed_until = math.inf
         self.download: Patient | None = None
         self._changed = asyncio.Event()
+
+    @property
+    def has_caught_up(self) -> bool:
+        """Whether all that it had queued before this connection has come."""
+        return bool(self.session) and self.known.outlets <= self.statuses.keys()
+
+    def attend(self, session: OcppSession) -> None:
+        if session is not self._dismissed:
+            self.session = session
+
+    def dismiss(self) -> None:
+        """It is about to reboot, so what follows waits for its next connection."""
+        self._dismissed, self.session = self.session, None
 
     def changed(self) -> None:
         self._changed.set()
@@ -69,6 +86,12 @@ class Station:
         if not self.session:
             raise Unanswered(f"the station did not connect within {timeout_s:g} s")
         return self.session
+
+    async def catch_up(self, timeout_s: float) -> None:
+        """Before a command whose outcome could be mistaken for older news, or the reverse."""
+        await self.connection(timeout_s)
+        if not await self.until_delivered(lambda: self.has_caught_up, timeout_s):
+            raise Unanswered(f"the station did not give its status within {timeout_s:g} s")
 
     async def call(self, action: str, payload: Payload, timeout_s: float) -> Payload:
         """Raises `Declined` for a CALLERROR."""

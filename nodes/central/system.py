@@ -1,5 +1,6 @@
 """The central system's ports, and the stations that connect to them."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from urllib.parse import quote
@@ -51,6 +52,7 @@ class CentralSystem:
         self._sockets: dict[str, WebSocket] = {}
         self._images: dict[str, bytes] = {}
         self._listeners: list[Listener] = []
+        self._failures: asyncio.Queue[Exception] = asyncio.Queue()
 
     async def start(self) -> None:
         self._listeners = [
@@ -65,6 +67,12 @@ class CentralSystem:
             await files.serve(self._address, self.file_port, self._images, on_client=self._note),
         ]
         self.port, self.file_port = (listener.port for listener in self._listeners)
+
+    async def run(self, origin_at: float) -> None:
+        """From the first step on. It raises what breaks in a connection, such as the store."""
+        for station in self.stations.values():
+            station.undisturbed_until = origin_at + self._config.undisturbed_s
+        raise await self._failures.get()
 
     def close(self) -> None:
         for listener in self._listeners:
@@ -101,6 +109,12 @@ class CentralSystem:
         return SUBPROTOCOLS[station.known.version] if station else None
 
     async def _serve(self, socket: WebSocket) -> None:
+        try:
+            await self._attend(socket)
+        except Exception as error:  # The library would only end the connection.
+            self._failures.put_nowait(error)
+
+    async def _attend(self, socket: WebSocket) -> None:
         station = self._station_at(socket.path)
         assert station
         name = station.known.name
@@ -110,15 +124,15 @@ class CentralSystem:
         # A station that has given up on a connection cannot always say so.
         if earlier := self._sockets.get(name):
             earlier.abort()
-        self._sockets[name], station.session = socket, None
+        self._sockets[name], station.session, station.statuses = socket, None, {}
 
         def is_current() -> bool:
             return self._sockets.get(name) is socket
 
         def answered() -> None:
             if is_current():
-                station.session = session
-            if not station.has_booted and station.known.outlets <= station.statuses.keys():
+                station.attend(session)
+            if not station.has_booted and station.has_caught_up:
                 station.has_booted = True
                 self._store.put(_BOOTED, name, True)
             station.changed()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from nodes import clock
 from nodes.central.station import Station
 from nodes.hes.errors import Failure
 from nodes.hes.tracker import Tracker
@@ -21,8 +22,13 @@ class Work(ABC):
         self._version, self._timeout_s = station.known.version, job.response_timeout_s
 
     async def await_first_boot(self) -> None:
-        """Stations boot as the first step begins, which is no part of that step's latency."""
-        await self._station.until(lambda: self._station.has_booted, self._timeout_s)
+        """Stations boot as the first step begins, which is no part of that step's latency.
+
+        What an event does to them is.
+        """
+        station = self._station
+        left_s = min(self._timeout_s, station.undisturbed_until - clock.monotonic())
+        await station.until(lambda: station.has_booted, left_s)
 
     @abstractmethod
     async def attempt(self) -> str: ...

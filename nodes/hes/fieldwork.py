@@ -160,14 +160,14 @@ class Fieldwork:
         self._trackers[tracker] = None
         try:
             async with asyncio.timeout_at(job.expires_at), self._gate(job, task.target):
-                if not isinstance(session, Session | Reader):
-                    await session.await_first_boot()
                 if campaign:
                     async with task.slots:
                         await self._try(task, self._push(task).prepare)
                         await session.close()
                     await campaign.join(tracker)
                 async with task.slots:
+                    if not isinstance(session, Session | Reader):
+                        await session.await_first_boot()
                     await self._work(task)
         except (TimeoutError, Expired):
             tracker.give_up("expired" if tracker.notes.attempts else "expired before it was begun")

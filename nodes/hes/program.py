@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from nodes import clock
 from nodes.backhaul.store import Store
 from nodes.families import central_system
 from nodes.hes.dispatch import Dispatch
@@ -53,6 +54,8 @@ class Hes(Program):
 
     async def run(self) -> None:
         async with task_group() as tasks:
+            if self.central:
+                tasks.create_task(self.central.run(self.origin_at or clock.monotonic()))
             if self.dispatch:
                 tasks.create_task(self.dispatch.station.run())
             for poll in self._config.polls:

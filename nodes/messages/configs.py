@@ -1,5 +1,6 @@
 """What a node program is started with."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -193,7 +194,7 @@ class BackhaulConfig:
 class KnownStation:
     """A charger as its central system knows it. `heartbeat_s` is what it is told at each boot.
 
-    Its boot is over once it has given the status of its `outlets`.
+    On each connection it sends its queue, and then the status of its `outlets`.
     """
 
     name: str
@@ -202,19 +203,22 @@ class KnownStation:
     heartbeat_s: int = 300
     reset_s: float = 60.0
     outlets: frozenset[int] = frozenset()
+    reboots_into_firmware: bool = True
 
 
 @dataclass(frozen=True)
 class CentralConfig:
     """Stations connect to `port`, and fetch firmware from `file_port`.
 
-    `silence_s` is how long the links alone may hold a handshake or a download up.
+    `silence_s` is how long the links alone may hold a handshake or a download up. The run's first
+    event comes after `undisturbed_s`.
     """
 
     stations: tuple[KnownStation, ...]
     port: int = 9000
     file_port: int = 9001
     silence_s: float = 60.0
+    undisturbed_s: float = math.inf
 
 
 @dataclass(frozen=True)

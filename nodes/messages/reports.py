@@ -85,8 +85,8 @@ class Transaction:
     """A charge as one end knows it, told when it starts and when it stops.
 
     `started` and `stopped` are the timestamps of the station's messages. `start_wh` and `stop_wh`
-    are the registers in them. `samples` counts the messages in between that had meter values. The
-    central system also counts the `repeats` that it saw through.
+    are the registers in them, if any. `samples` counts the messages in between that had meter
+    values. The central system also counts the `repeats` that it saw through.
     """
 
     charger: str
@@ -95,7 +95,7 @@ class Transaction:
     connector: int
     id_tag: str
     started: str
-    start_wh: int
+    start_wh: int | None
     id: str = ""
     stopped: str = ""
     stop_wh: int | None = None
@@ -105,7 +105,9 @@ class Transaction:
 
     @property
     def energy_wh(self) -> int | None:
-        return None if self.stop_wh is None else self.stop_wh - self.start_wh
+        if self.start_wh is None or self.stop_wh is None:
+            return None
+        return self.stop_wh - self.start_wh
 
 
 @dataclass(frozen=True)

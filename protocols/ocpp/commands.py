@@ -53,6 +53,11 @@ def lacks_transaction(version: Version, action: str, payload: Mapping[str, Any])
     return action == REMOTE_CONTROL[version].stop and "transactionId" not in payload
 
 
+def reboots(action: str, payload: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
+    """Whether the whole station now does."""
+    return action == "Reset" and result["status"] == "Accepted" and not payload.get("evseId")
+
+
 def refusals(result: Mapping[str, Any]) -> list[str]:
     """The statuses in an answer that say no, also those of single variables."""
     variables = result.get("getVariableResult", []) + result.get("setVariableResult", [])

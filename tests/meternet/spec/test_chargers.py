@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from meternet.errors import BadInput
-from meternet.network import wiring
+from meternet.network.configs import Configs
 from meternet.results.folder import RunFolder
 from meternet.spec.load import load_scenario
 from nodes.messages import CallOcpp, Charge
@@ -48,7 +48,7 @@ def refusal(load, *arguments, **options):
 
 
 def config(plan, node):
-    return wiring.node_setup(plan.network, plan.network.nodes[node], 0).config
+    return Configs(plan.network, 0, plan.schedule).of(plan.network.nodes[node])
 
 
 def test_a_charger_is_named_after_its_node_and_joins_the_hes(load):
@@ -78,6 +78,11 @@ def test_a_station_waits_out_the_queue_that_its_download_fills(load):
     expected_s = round(15 + 8 * one_packet_s) + 2 * full_queue_s
     assert config(load(text=slow), "old-1").response_timeout_s == expected_s
     assert config(load(keys="response_timeout: 3s", text=slow), "old-1").response_timeout_s == 3
+
+
+def test_the_hes_is_told_when_the_first_event_may_disturb_a_boot(load):
+    events = "events: [{at: 9s, link: b, down: 1s}, {at: 2s, node: new, restart: 1s}]"
+    assert config(load(text=SITE + events), "hes").central.undisturbed_s == 2
 
 
 def test_steps_for_chargers_go_to_every_charger_and_firmware_to_every_meter(load):
@@ -127,7 +132,8 @@ def test_a_step_that_looks_at_the_value_takes_a_refusal(load):
     [
         ("charge:", "'duration' is missing"),
         ("charge: {duration: 1s, connector: 3}", "connector: the connectors of old-1 are 1, 2"),
-        ("{charge: 1min, timeout: 10s}", "this charge lasts longer than its own timeout"),
+        ("{charge: 1min, timeout: 10s}", "timeout: this charge lasts longer than that"),
+        ("{charge: 1min, expires: 10s}", "expires: this charge lasts longer than that"),
         ("{charge: 1s, via: store}", "charge takes no via"),
         ("{charge: 1s, targets: meter}", "'meter' is not a charger"),
         ("{read: energy, targets: old}", "'old' is not a meter"),

@@ -12,11 +12,17 @@ NAME = "charger"
 
 @asynccontextmanager
 async def running_hes(
-    version, state=None, port=0, timings=QUICK_HES, outlets=frozenset(), silence_s=60
+    version,
+    state=None,
+    port=0,
+    timings=QUICK_HES,
+    outlets=frozenset(),
+    silence_s=60,
+    undisturbed_s=60,
 ):
     """Its `told` has the transactions that it has told of."""
     central = CentralConfig(
-        (KnownStation(NAME, LOOPBACK, version, 123, 0, outlets),), port, 0, silence_s
+        (KnownStation(NAME, LOOPBACK, version, 123, 0, outlets),), port, 0, silence_s, undisturbed_s
     )
     hes = Hes(HesConfig(Identity("hes", 1, LOOPBACK, 7), state=state, central=central), timings)
     hes.told = []
