@@ -47,9 +47,8 @@ class Flow:
             frozenset(_RATE_UNITS[unit] for unit in units),
         )
 
-    def start(self, connector: Connector, profile: Payload | None) -> int:
+    def start(self, connector: Connector, profile: Payload | None, now: float) -> int:
         """Returns the register."""
-        now = self._station.now()
         self.stage.start(connector.id, now)
         if profile:
             self.stage.profiles.install(connector.id, profile, now)

@@ -107,10 +107,9 @@ class Meter:
         for series in self._intervals:
             station.chores.cancel((charge.connector, series))
         stopped_at = station.instant()
-        samples = self._samples(
-            charge.connector, station.settings.members("StopTxnSampledData"), "StopTxnSampledData"
-        )
-        self._stage.stop(charge.connector, station.now())
+        key = "StopTxnSampledData"
+        samples = self._samples(charge.connector, station.settings.members(key), key, stopped_at)
+        self._stage.stop(charge.connector, stopped_at)
         self.keep()
         charge.last_at = stopped_at
         return self._at_edge(charge, samples, "Transaction.End")
@@ -210,12 +209,14 @@ class Meter:
                 station.outbox.post(message, is_asked_for=context == "Trigger")
             self.keep()
 
-    def _samples(self, connector: int, members: list[str], series: str = "") -> list[Sample]:
+    def _samples(
+        self, connector: int, members: list[str], series: str = "", at: float | None = None
+    ) -> list[Sample]:
         wanted = [keys.measurand_and_phase(member) for member in members]
         names = dict.fromkeys(name for name, _ in wanted)
         return [
             each
-            for each in self._stage.sample(connector, names, self._station.now(), series)
+            for each in self._stage.sample(connector, names, at or self._station.now(), series)
             if any(n == each.measurand and (each.phase or "").startswith(p) for n, p in wanted)
         ]
 

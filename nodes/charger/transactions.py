@@ -186,7 +186,7 @@ class Transactions:
     def _begin(self, connector: Connector, order: Order, parent: str | None) -> None:
         station, now = self._station, self._station.instant()
         number = (station.state.get("station", "charges", int) or 0) + 1
-        start_wh = station.power.start(connector, order.profile)
+        start_wh = station.power.start(connector, order.profile, now)
         started = times.to_text(now)
         charge = Charge(
             number, connector.id, connector.evse, order.token, started, start_wh, start_wh, now
