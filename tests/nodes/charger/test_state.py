@@ -80,6 +80,7 @@ async def test_a_state_of_format_1_opens_whole(bench, tmp_path, source):
     assert bench.station.authorization.known(Token("CACHED")).status == "Accepted"
     assert await bench.status_of("ClearChargingProfile", id=1) == "Accepted"
     assert "firmware" in bench.station.chores
+    assert bench.station.power.stage.starts == {1: (1, 0), 2: (0, 0)}
     await bench.call("ChangeAvailability", connectorId=1, type="Operative")
     await bench.start_charge()
     assert bench.sent("StartTransaction")[0]["meterStart"] == 50
