@@ -12,16 +12,10 @@ if TYPE_CHECKING:  # The parent has no other use for WebSockets.
 PERCENTS = (50, 95, 99)
 
 
-class Latencies(Lateness):
-    def merge(self, other: "Latencies") -> None:
-        self._buckets += other._buckets
-        self.max_s = max(self.max_s, other.max_s)
-
-
 @dataclass
 class _Calls:
     endings: Counter[str] = field(default_factory=Counter)
-    latencies: Latencies = field(default_factory=Latencies)
+    latencies: Lateness = field(default_factory=Lateness)
 
 
 class Figures(NamedTuple):
@@ -68,6 +62,6 @@ class Statistics:
         ]
 
 
-def _percentiles(latencies: Latencies) -> dict[str, float]:
+def _percentiles(latencies: Lateness) -> dict[str, float]:
     found = {f"p{each}": latencies.percentile_s(each) for each in PERCENTS}
     return {name: round(s, 6) for name, s in (found | {"max": latencies.max_s}).items()}

@@ -2,15 +2,18 @@
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from meternet.spec.charger import Charger
 from meternet.spec.event_plan import Schedule
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.timeouts import longest_queueing_s, suitable_response_timeout_s
 from nodes.messages import CentralConfig, ChargerConfig, Identity, KnownStation
-from nodes.messages.stations import StationSpec
 from nodes.meter.push import host_and_port
 from protocols.ocpp import keys
+
+if TYPE_CHECKING:
+    from nodes.messages.stations import StationSpec
 
 
 class ChargerConfigs:
@@ -45,7 +48,7 @@ class ChargerConfigs:
         return answer_s + round(2 * longest_queueing_s(plan, names, self._schedule))
 
 
-def _known(station: StationSpec, address: str) -> KnownStation:
+def _known(station: "StationSpec", address: str) -> KnownStation:
     """The answer to a boot sets the heartbeat, so it gives the one that the user asked for."""
     heartbeat = keys.find(station.version, "HeartbeatInterval")
     asked = [

@@ -21,6 +21,10 @@ class Lateness:
         if late_s > self.max_s:
             self.max_s = late_s
 
+    def merge(self, other: "Lateness") -> None:
+        self._buckets += other._buckets
+        self.max_s = max(self.max_s, other.max_s)
+
     def percentile_s(self, percent: int) -> float:
         """By nearest rank, and never understated."""
         rank = math.ceil(self._buckets.total() * percent / 100)

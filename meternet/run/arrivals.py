@@ -5,13 +5,13 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from meternet.network.net import Network
 from meternet.run.tally import Tally
 from meternet.spec.awaiting import AwaitNotices
 from meternet.spec.units import DURATION
+from nodes.changes import Changes
 from nodes.messages import Outcome, Polled, Push
 
 _POLLS_NAMED = 5
@@ -32,12 +32,12 @@ class Arrivals:
     def __init__(self) -> None:
         self._notices: dict[tuple[str, str, int], float] = {}
         self._polls: dict[str, _Polls] = defaultdict(_Polls)
-        self._changed: dict[str, asyncio.Event] = {}
+        self._changes: dict[str, Changes] = defaultdict(Changes)
 
     def add_push(self, push: Push) -> None:
         if push.power_failures:
             self._notices.setdefault((push.meter, push.kind, push.power_failures), push.received_at)
-            self._wake(push.meter)
+            self._changes[push.meter].tell()
 
     def add_poll(self, poll: Polled, origin: float, every_s: float) -> None:
         """A poll also brings what was due in the periods that it missed."""
@@ -50,7 +50,7 @@ class Arrivals:
         polls.last, polls.received = poll.number, polls.received + 1
         polls.error = next((each.error for each in poll.readings if each.error), "")
         polls.slowest = max(polls.slowest, (due_at, poll.received_at), key=lambda x: x[1] - x[0])
-        self._wake(poll.meter)
+        self._changes[poll.meter].tell()
 
     async def await_notices(self, awaited: AwaitNotices, network: Network, tally: Tally) -> None:
         """A latency runs from the moment at which the power went or came back."""
@@ -97,14 +97,7 @@ class Arrivals:
     async def _until(
         self, meter: str, holds: Callable[[], object], since_at: float, timeout_s: float | None
     ) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout_at(timeout_s and since_at + timeout_s):
-                while not holds():
-                    await self._changed.setdefault(meter, asyncio.Event()).wait()
-
-    def _wake(self, meter: str) -> None:
-        if changed := self._changed.pop(meter, None):
-            changed.set()
+        await self._changes[meter].until(holds, timeout_s and since_at + timeout_s)
 
 
 def _within(tally: Tally) -> str:

@@ -3,11 +3,11 @@
 import asyncio
 import time
 from collections import defaultdict
-from contextlib import suppress
 
 from meternet.results.transactions import Account
 from meternet.run.tally import Tally
 from meternet.words import plural
+from nodes.changes import Changes
 from nodes.messages import Outcome, Transaction
 
 
@@ -16,7 +16,7 @@ class Books:
 
     def __init__(self) -> None:
         self._accounts: dict[str, dict[tuple[int, str], Account]] = defaultdict(dict)
-        self._changed: dict[str, asyncio.Event] = {}
+        self._changes: dict[str, Changes] = defaultdict(Changes)
 
     @property
     def accounts(self) -> list[Account]:
@@ -25,8 +25,7 @@ class Books:
 
     def add(self, told: Transaction) -> None:
         self._accounts[told.charger].setdefault((told.connector, told.started), Account()).add(told)
-        if changed := self._changed.pop(told.charger, None):
-            changed.set()
+        self._changes[told.charger].tell()
 
     async def await_transactions(self, tally: Tally) -> None:
         """Those that have started by now."""
@@ -34,10 +33,9 @@ class Books:
 
         async def of(charger: str) -> None:
             accounts = list(self._accounts[charger].values())
-            with suppress(TimeoutError):
-                async with asyncio.timeout(step.timeout_s):
-                    while not all(each.is_complete for each in accounts):
-                        await self._changed.setdefault(charger, asyncio.Event()).wait()
+            await self._changes[charger].until(
+                lambda: all(each.is_complete for each in accounts), began_at + step.spec.timeout_s
+            )
             times = began_at, time.monotonic()
             tally.finish(Outcome(step.number, charger, *times, 1, *_value_and_error(accounts)))
 

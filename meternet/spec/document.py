@@ -72,12 +72,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read(path: Path, named_at: str = "") -> Document:
+    return parse(read_text(path, named_at), str(path), path.parent)
+
+
+def read_text(path: Path, named_at: str = "") -> str:
     """`named_at` starts the message if the file cannot be had."""
     try:
         content = read_bytes(path, MAX_FILE_BYTES)
     except ValueError as error:
         raise BadInput(f"{named_at}{error}") from None
-    return parse(decode(content, path), str(path), path.parent)
+    return decode(content, path)
 
 
 def decode(content: bytes, path: Path) -> str:

@@ -27,10 +27,10 @@ from meternet.spec.routes import Routes
 from meternet.spec.topology import Link, Node, Topology
 from meternet.spec.trace import read_trace
 from nodes.messages import Identity, Target
-from nodes.messages.stations import StationSpec
 
 if TYPE_CHECKING:
     from meternet.spec.stations.template import Template
+    from nodes.messages.stations import StationSpec
 
 # RFC 2544's range for benchmarks, and RFC 4193's unique local addresses.
 PREFIXES: Mapping[str, IPv4Network | IPv6Network] = {
@@ -51,7 +51,7 @@ class PlannedNode:
     template: "Template | None" = None
     position: int = 1  # in its group
 
-    def station(self, seed: int) -> StationSpec:
+    def station(self, seed: int) -> "StationSpec":
         assert self.template
         return self.template.station(self.position, seed, self.name)
 

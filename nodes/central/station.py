@@ -1,11 +1,10 @@
 """One station, as far as the central system has heard of it."""
 
-import asyncio
 import math
 from collections.abc import Callable
-from contextlib import suppress
 
 from nodes import clock
+from nodes.changes import Changes
 from nodes.hes.connecting import silence
 from nodes.hes.errors import Lost, Unanswered
 from nodes.messages import KnownStation, Transaction
@@ -17,7 +16,7 @@ from protocols.ocpp.frames import Payload
 
 
 class Station:
-    """Whoever changes it calls `changed`.
+    """Whoever changes it tells its `changes`.
 
     It has a `session` from its first call on a connection, since it may have to boot first.
     `statuses` are those of that connection.
@@ -37,7 +36,7 @@ class Station:
         self.caught_up_to = 0.0
         self.undisturbed_until = math.inf
         self.download: Patient | None = None
-        self._changed = asyncio.Event()
+        self.changes = Changes()
 
     @property
     def has_caught_up(self) -> bool:
@@ -52,10 +51,6 @@ class Station:
         """It is about to reboot, so what follows waits for its next connection."""
         self._dismissed, self.session = self.session, None
 
-    def changed(self) -> None:
-        self._changed.set()
-        self._changed.clear()
-
     def hear(self, transaction: Transaction) -> None:
         if transaction.stopped:
             self.open.pop(transaction.id, None)
@@ -65,11 +60,7 @@ class Station:
             follower(transaction)
 
     async def until(self, holds: Callable[[], object], timeout_s: float) -> bool:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout_s):
-                while not holds():
-                    await self._changed.wait()
-        return bool(holds())
+        return await self.changes.until(holds, clock.monotonic() + timeout_s)
 
     async def until_delivered(self, holds: Callable[[], object], timeout_s: float) -> bool:
         """The time starts anew while older messages of its queue keep coming."""

@@ -135,7 +135,7 @@ class CentralSystem:
             if not station.has_booted and station.has_caught_up:
                 station.has_booted = True
                 self._store.put(_BOOTED, name, True)
-            station.changed()
+            station.changes.tell()
 
         def handle(action: str, payload: Payload) -> Reply:
             return Reply(answer(station, self._ledger, action, payload), answered)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import ssl
-from base64 import b64encode
 from functools import lru_cache
 from itertools import count
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from nodes.charger.outbox import Message
 from nodes.ocpp_session import Declined, OcppSession, Unanswered
 from nodes.transport import TransportError, websocket
 from nodes.transport.base import cause
+from nodes.transport.headers import basic_authorization
 from protocols.ocpp.errors import Fault
 from protocols.ocpp.frames import MAX_MESSAGE_BYTES, Payload
 from protocols.ocpp.versions import SUBPROTOCOLS
@@ -137,8 +137,8 @@ class Uplink:
         station, spec = self._station, self._station.spec
         headers = dict(spec.uplink.headers)
         if spec.uplink.password is not None:
-            credentials = f"{spec.uplink.user or spec.id}:{spec.uplink.password}"
-            headers["Authorization"] = f"Basic {b64encode(credentials.encode()).decode()}"
+            user = spec.uplink.user or spec.id
+            headers["Authorization"] = basic_authorization(user, spec.uplink.password)
         timeout_s = spec.uplink.handshake_timeout_s or station.config.response_timeout_s
         try:
             parts = urlsplit(station.settings.url)

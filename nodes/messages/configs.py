@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from nodes.messages.jobs import Item
-from nodes.messages.stations import StationSpec
 from nodes.messages.targets import C12Security, MeterProtocol, Secrets, Security, Target, Transport
 from nodes.messages.targets import DaylightSaving as DaylightSaving
 from protocols.dlms.axdr import Data
@@ -14,6 +13,9 @@ from protocols.dlms.obis import Obis
 from protocols.dlms.security import Keys
 from protocols.dlms.units import ScalerUnit
 from protocols.ocpp.versions import Version
+
+if TYPE_CHECKING:  # A run without chargers need not make its many classes.
+    from nodes.messages.stations import StationSpec
 
 Consumption = Literal["residential", "industrial", "solar"]
 ApMode = Literal["router", "store-and-forward", "hybrid"]
@@ -281,7 +283,7 @@ class ChargerConfig:
     """
 
     identity: Identity
-    station: StationSpec
+    station: "StationSpec"
     url: str
     state: Path | None = None
     response_timeout_s: float = 60.0

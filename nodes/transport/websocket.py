@@ -12,13 +12,12 @@ from websockets.asyncio import client, server
 from websockets.asyncio.connection import Connection
 
 from nodes.transport.base import OPENING_ERRORS, TransportError, cause
+from nodes.transport.headers import PRODUCT
 from nodes.transport.tcp import Listener, reset
 
 _CLOSING_S = 2.0
-# The default names the versions of Python and the package, so its length would vary with the host.
-_PRODUCT = "meternet"
 # All that it would log comes back as an exception, which the caller puts in its own words.
-_SILENT = getLogger(f"{__name__}.library")
+_SILENT = getLogger(f"{__name__}.websockets")
 _SILENT.setLevel(CRITICAL)
 
 
@@ -74,7 +73,7 @@ async def connect(
             subprotocols=[Subprotocol(subprotocol)],
             additional_headers=headers,
             compression="deflate" if compression else None,
-            user_agent_header=_PRODUCT,
+            user_agent_header=PRODUCT,
             proxy=None,
             open_timeout=None,
             ping_interval=None,
@@ -119,7 +118,7 @@ async def listen(
             port,
             process_request=admit,
             select_subprotocol=select,
-            server_header=_PRODUCT,
+            server_header=PRODUCT,
             open_timeout=handshake_s,
             ping_interval=None,
             close_timeout=_CLOSING_S,

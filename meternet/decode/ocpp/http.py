@@ -9,9 +9,8 @@ import h11
 from meternet.decode.ocpp.deframer import Unread
 from meternet.decode.tally import PAYLOAD, Tally
 from meternet.words import plural
+from nodes.transport.files.http_events import MAX_HEAD_BYTES
 from nodes.transport.files.received import MAX_FILE_BYTES, Downloaded, Received
-
-MAX_HEAD_BYTES = 16 * 1024
 
 _START = re.compile(rb"HTTP/1\.[01] [0-9]{3}|[A-Z]{3,7} /")
 _WITHOUT_BODY = (204, 304)

@@ -11,7 +11,7 @@ from random import Random
 from urllib.parse import quote
 
 from meternet.errors import BadInput
-from meternet.spec.document import Document
+from meternet.spec.document import Document, read_text
 from meternet.spec.stations import json_document
 from meternet.spec.stations.config_keys import LEVELS, ConfigKeys
 from meternet.spec.stations.flags import Flags
@@ -85,7 +85,7 @@ class Planner:
 
     def _read(self, path: Path, cautions: list[str]) -> Document:
         self._watch(path)
-        return json_document.parse(json_document.read_text(path, "--config: "), path, cautions)
+        return json_document.parse(read_text(path, "--config: "), path, cautions)
 
     def _listed(self, keys: ConfigKeys, document: Document, folder: Path) -> Iterator[_Group]:
         for index, group in enumerate(keys.station_template_urls):

@@ -7,14 +7,11 @@ from pathlib import Path
 from meternet.errors import BadInput
 from meternet.spec.document import (
     MAX_DEPTH,
-    MAX_FILE_BYTES,
     MAX_VALUES,
     Data,
     Document,
     KeyPath,
     Place,
-    decode,
-    read_bytes,
 )
 
 STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
@@ -27,13 +24,6 @@ _HINTS = {
     "]": "is there a comma too many?",
     "": "the file ends too soon",
 }
-
-
-def read_text(path: Path, named_at: str = "") -> str:
-    try:
-        return decode(read_bytes(path, MAX_FILE_BYTES), path)
-    except ValueError as error:
-        raise BadInput(f"{named_at}{error}") from None
 
 
 def parse(text: str, path: Path, cautions: list[str]) -> Document:

@@ -10,7 +10,7 @@ from pathlib import Path
 from random import Random
 
 from meternet.errors import BadInput, suggest
-from meternet.spec.document import Document
+from meternet.spec.document import Document, read_text
 from meternet.spec.stations import checks, json_document, settings, tags, translation
 from meternet.spec.stations.connectors import Layout
 from meternet.spec.stations.sections import take, told
@@ -50,7 +50,7 @@ class Template:
         self.path, self._watch = path, watch
         self.missing_tags: str | None = None
         watch(path)
-        self._text = json_document.read_text(path, named_at)
+        self._text = read_text(path, named_at)
         self._tags_text: str | None = None
         cautions: list[str] = []
         document = json_document.parse(self._text, path, cautions)
@@ -110,7 +110,7 @@ class Template:
         for path in tags.places(name, self.path.parent):
             self._watch(path)
             if os.path.lexists(path):
-                self._tags_text = json_document.read_text(path, named_at)
+                self._tags_text = read_text(path, named_at)
                 strict = self._keys.ocpp_strict_compliance
                 return tags.parse(self._tags_text, path, self.version, strict)
         self.missing_tags = (

@@ -3,7 +3,6 @@
 import hashlib
 import re
 import ssl
-from base64 import b64encode
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -14,10 +13,11 @@ from urllib.parse import quote
 import h11
 
 from nodes.transport.base import TransportError
-from nodes.transport.files.http_events import PRODUCT, Channel, Headers, NotHttp, header
+from nodes.transport.files.http_events import Channel, Headers, NotHttp, header
 from nodes.transport.files.location import Location
 from nodes.transport.files.patient import Silence, call
 from nodes.transport.files.received import Received
+from nodes.transport.headers import PRODUCT, basic_authorization
 
 MAX_REDIRECTS = 5
 _MAX_INTERIM_ANSWERS = 10
@@ -98,8 +98,7 @@ async def _answer(
 async def _ask(channel: Channel, location: Location, request: _Request) -> h11.Response:
     headers = [("Host", location.authority), ("User-Agent", PRODUCT), ("Connection", "close")]
     if location.user is not None:
-        secret = b64encode(f"{location.user}:{location.password}".encode()).decode()
-        headers.append(("Authorization", f"Basic {secret}"))
+        headers.append(("Authorization", basic_authorization(location.user, location.password)))
     if request.content is not None:
         headers.append(("Content-Length", str(len(request.content))))
     try:

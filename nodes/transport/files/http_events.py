@@ -6,7 +6,6 @@ from nodes.transport.base import TransportError
 from nodes.transport.files.patient import Patient
 
 MAX_HEAD_BYTES = 16 * 1024
-PRODUCT = "meternet"  # Without a version, since a run counts these bytes.
 _SHOWN = 100
 
 Headers = list[tuple[str, str]]

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meternet.errors import BadInput
-from meternet.spec.stations.json_document import parse, read_text
+from meternet.spec.document import read_text
+from meternet.spec.stations.json_document import parse
 
 TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), max_size=6)
 VALUES = st.recursive(
