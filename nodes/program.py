@@ -13,6 +13,10 @@ class Stopped(Exception):
     """A node cannot go on, for a reason that is no fault of its code."""
 
 
+class Unanswerable(Exception):
+    """Why a node cannot answer a question, or do what it asks. The node goes on."""
+
+
 @asynccontextmanager
 async def task_group() -> AsyncIterator[asyncio.TaskGroup]:
     """One that raises its first error as it is, and not in a group."""
@@ -47,6 +51,10 @@ class Program:
     async def carry_out(self, job: Job, report: Report) -> None:
         """Report one `Outcome` for each target. Several jobs may be under way at once."""
         raise TypeError(f"{self.identity.name} takes no jobs")
+
+    async def answer(self, question: object) -> object:
+        """For someone who watches or steers the network. Raises `Unanswerable`."""
+        raise Unanswerable(f"{self.identity.name} cannot answer that")
 
     async def lose_mains(self) -> None:
         """The node runs on what it has stored, and has just the time to say so."""

@@ -96,6 +96,7 @@ class NodeSetup:
     forwards: bool
     congestion_control: str
     shaper: str = "engine"
+    environment: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,10 @@ from mininet.topo import Topo
 from mininet.util import numCores
 
 from meternet.errors import MachineLacks, MeternetError
-from meternet.network import wiring
+from meternet.network import attachment, wiring
 from meternet.network.configs import Configs
 from meternet.network.link import EngineLink, TunIntf
+from meternet.network.live_messages import Answer, Question
 from meternet.network.messages import (
     ENGINE,
     Begin,
@@ -38,6 +39,7 @@ from nodes.messages import HesConfig, Job, Outcome, Polled, Progress, Push, Tran
 # These run from the last answer, so a large network on a slow machine has all the time it needs.
 _START_SILENCE_S = 60
 _REPORT_SILENCE_S = 10
+_ANSWER_S = 10.0
 
 TLS_KEYS = "backhaul-tls.keys"
 
@@ -83,8 +85,8 @@ class Network(Mininet):
         self.origin = 0.0  # the monotonic time from which events count, once `boot` has returned
         self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
         self._alive: set[str] = set()
-        self._commands: dict[int, tuple[str, asyncio.Future[CommandOutput | None]]] = {}
-        self._command_ids = itertools.count()
+        self._requests: dict[int, tuple[str, asyncio.Future[Any]]] = {}
+        self._request_ids = itertools.count()
         self._booted = False
         self._sandbox = Sandbox(self._hear)
         self.power = Power(
@@ -98,6 +100,7 @@ class Network(Mininet):
 
     async def claim(self) -> None:
         """Get a sandbox from the machine, or raise MachineLacks. Writes no file."""
+        attachment.check(self.plan)
         devices = sum(len(host.node_setup.devices) for host in self.hosts)
         # A channel for each node here, and every device in the engine.
         reserve_descriptors(max(len(self.hosts), devices))
@@ -140,22 +143,35 @@ class Network(Mininet):
         self, node: str, argv: tuple[str, ...], timeout_s: float | None = None
     ) -> CommandOutput | None:
         """Run a command on a node. None if the node is dead or off, or becomes so."""
-        if node not in self._alive:
-            return None
-        command = Command(next(self._command_ids), argv, timeout_s)
-        answer: asyncio.Future[CommandOutput | None] = asyncio.Future()
-        self._commands[command.id] = node, answer
-        self._sandbox.send(node, command)
-        return await asyncio.shield(answer)
+        command = Command(next(self._request_ids), argv, timeout_s)
+        output: CommandOutput | None = await self._request(node, command)
+        return output
+
+    async def ask(self, node: str, question: object, timeout_s: float = _ANSWER_S) -> Any:
+        """What the node's program answers. Raises MeternetError, with the reason, if it cannot."""
+        try:
+            asked = self._request(node, Question(next(self._request_ids), question))
+            answer: Answer | None = await asyncio.wait_for(asked, timeout_s)
+        except TimeoutError:
+            raise MeternetError(f"{node} did not answer within {timeout_s:g} s") from None
+        if answer is None:
+            why = "has no power" if node in self.unpowered else "is not running"
+            raise MeternetError(f"{node} {why}")
+        if answer.refusal:
+            raise MeternetError(answer.refusal)
+        return answer.body
+
+    def is_running(self, node: str) -> bool:
+        return node in self._alive
 
     async def reports(self) -> dict[str, NodeReport]:
         """What each node says of itself. One that is dead, off or does not answer is left out."""
-        return self.power.with_past_lives(await self._ask(self.plan.nodes))
+        return self.power.with_past_lives(await self._reports_of(self.plan.nodes))
 
     async def stop_engine(self) -> EngineTotals | None:
         """Stop carrying packets and finish the captures. None if the engine cannot answer."""
         await self.power.settle()
-        return (await self._ask([ENGINE])).get(ENGINE)
+        return (await self._reports_of([ENGINE])).get(ENGINE)
 
     def overflowed_packets(self) -> int:
         """Packets that the kernel dropped because the engine did not read them in time."""
@@ -168,7 +184,15 @@ class Network(Mininet):
         for host in self.hosts:
             host.pid = None
 
-    async def _ask(self, names: Iterable[str]) -> dict[str, Any]:
+    async def _request(self, node: str, request: Command | Question) -> Any:
+        if node not in self._alive:
+            return None
+        answer: asyncio.Future[Any] = asyncio.Future()
+        self._requests[request.id] = node, answer
+        self._sandbox.send(node, request)
+        return await asyncio.shield(answer)
+
+    async def _reports_of(self, names: Iterable[str]) -> dict[str, Any]:
         waiting = self._alive.intersection(names) if self._booted else set()
         for name in waiting:
             self._sandbox.send(name, Order.REPORT)
@@ -191,8 +215,8 @@ class Network(Mininet):
         match message:
             case Progress() | Outcome() | Push() | Polled() | Transaction():
                 self._tell(message)
-            case CommandOutput():
-                if waiting := self._commands.pop(message.id, None):
+            case CommandOutput() | Answer():
+                if waiting := self._requests.pop(message.id, None):
                     waiting[1].set_result(message)
             case Death():
                 self._mourn(message)
@@ -217,9 +241,9 @@ class Network(Mininet):
         self._alive.discard(name)
         if name in self:
             self[name].pid = None
-        for key, (node, answer) in list(self._commands.items()):
+        for key, (node, answer) in list(self._requests.items()):
             if node not in self._alive:
-                del self._commands[key]
+                del self._requests[key]
                 answer.set_result(None)
 
 

@@ -11,6 +11,7 @@ from meternet.errors import MachineLacks
 from meternet.network import command, interfaces, isolation, strays
 from meternet.network.channel import Channel
 from meternet.network.lateness import Lateness
+from meternet.network.live_messages import Answer, Question
 from meternet.network.messages import Begin, Command, Failed, NodeReport, NodeSetup, Order, Ready
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, StandBy
 from nodes.ap.program import access_point
@@ -28,7 +29,7 @@ from nodes.messages import (
     MeterConfig,
 )
 from nodes.meter.program import Meter
-from nodes.program import Program, Stopped, task_group
+from nodes.program import Program, Stopped, Unanswerable, task_group
 
 PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
     HesConfig: Hes,
@@ -56,6 +57,7 @@ async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
     told: NodeSetup | StandBy = await channel.receive()
     setup = told.setup if isinstance(told, StandBy) else told
     identity = setup.config.identity
+    os.environ.update(setup.environment)
     try:
         isolation.isolate_node(identity.name)
         program = PROGRAMS[type(setup.config)](setup.config)
@@ -89,6 +91,12 @@ async def _obey(program: Program, channel: Channel) -> None:
             else:
                 await program.carry_out(order, channel.send)
 
+    async def answer(question: Question) -> None:
+        try:
+            channel.send(Answer(question.id, await program.answer(question.body)))
+        except Unanswerable as refusal:
+            channel.send(Answer(question.id, refusal=str(refusal)))
+
     async with task_group() as tasks:
         while (order := await channel.receive()) is not None:
             if order is Order.GO:
@@ -97,6 +105,8 @@ async def _obey(program: Program, channel: Channel) -> None:
                 program.origin_at = order.origin
             elif order is Order.REPORT:
                 channel.send(report())
+            elif isinstance(order, Question):
+                tasks.create_task(answer(order))
             elif isinstance(order, MainsFail):
                 log.info("the mains have failed")
                 tasks.create_task(program.lose_mains())

@@ -13,6 +13,7 @@ from meternet.results.baseline import Baseline
 from meternet.results.expectations import unmet_overall
 from meternet.results.folder import RunFolder
 from meternet.results.records import NodeResult, PollTotals, RunResult
+from meternet.run import directory
 from meternet.run.events import EventLog
 from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
@@ -63,6 +64,7 @@ class Run:
             await network.claim()
             self.folder = folder = RunFolder.create(self._out, self._plan.name)
             folder.begin(self._plan)
+            directory.publish(self._plan, network, folder.path)
             self._work = work = asyncio.create_task(self._boot_and_step(network, folder))
             if self._steps.stopped_by:
                 work.cancel()

@@ -28,6 +28,7 @@ class Plan:
     network: NetworkPlan
     steps: tuple[PlannedStep, ...]
     schedule: Schedule = field(default_factory=Schedule)
+    is_live: bool = False  # its steps and events come while it runs
 
 
 def load_scenario(name: str | Path, settings: Iterable[str] = (), seed: int | None = None) -> Plan:

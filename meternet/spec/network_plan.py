@@ -50,6 +50,8 @@ class PlannedNode:
     tables: str = ""
     template: "Template | None" = None
     position: int = 1  # in its group
+    stands_in: bool = False  # a user's own software plays the part of `spec`
+    attached: bool = False
 
     def station(self, seed: int) -> "StationSpec":
         assert self.template
@@ -114,8 +116,13 @@ class NetworkPlan:
         return _members(name, self.groups, self.nodes)
 
 
-def plan_network(topology: Topology, document: Document, root: KeyPath = ()) -> NetworkPlan:
-    """`root` is where the topology sits in `document`, which is only for messages."""
+def plan_network(
+    topology: Topology, document: Document, root: KeyPath = (), attached: str | None = None
+) -> NetworkPlan:
+    """`root` is where the topology sits in `document`, which is only for messages.
+
+    The machine itself takes the place of the `attached` node.
+    """
 
     def refuse(problems: Problems) -> None:
         if found := [document.problem(root + path, text) for path, text in islice(problems, 20)]:
