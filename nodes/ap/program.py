@@ -15,6 +15,7 @@ from nodes.hes.push_receiver import PushReceiver
 from nodes.hes.settings import Settings
 from nodes.hes.timings import Timings
 from nodes.messages import ApConfig, ApState, Inventory, Poll, Push
+from nodes.messages.inspection import ApView, Inspect, QueueView
 from nodes.meter import defaults
 from nodes.program import Program, task_group
 from protocols.backhaul import messages as wire
@@ -35,11 +36,20 @@ class Router(Program):
 
     def __init__(self, config: ApConfig) -> None:
         super().__init__(config.identity)
+        self._mode = config.mode
         self._relays = [Relay(config.identity.address, each) for each in config.relays]
 
     async def start(self) -> None:
         for relay in self._relays:
             await relay.start()
+
+    async def answer(self, question: object) -> object:
+        if isinstance(question, Inspect):
+            return ApView(self._mode, self._queue())
+        return await super().answer(question)
+
+    def _queue(self) -> QueueView | None:
+        return None
 
 
 class Concentrator(Router):
@@ -94,6 +104,10 @@ class Concentrator(Router):
         registered = tuple(self._store.keys("registered"))
         state = ApState(registered, len(self._jobs), self._mailbox.waiting_bytes, self._refused)
         return Inventory(self.identity.address, ap=state)
+
+    def _queue(self) -> QueueView:
+        waiting_bytes, limit_bytes = self._mailbox.waiting_bytes, self._mailbox.peer.queue_bytes
+        return QueueView(len(self._jobs), waiting_bytes, limit_bytes, self._refused)
 
     @property
     def _refused(self) -> int:

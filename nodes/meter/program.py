@@ -7,8 +7,10 @@ from typing import Any
 
 from nodes.families import port_of
 from nodes.messages import Inventory, MeterConfig
+from nodes.messages.inspection import Inspect
 from nodes.meter.broadcast import BroadcastPort
 from nodes.meter.image_transfer import Timings
+from nodes.meter.inspection import view_of
 from nodes.meter.log_limit import LogLimit
 from nodes.meter.model import Model
 from nodes.meter.ports import MAX_CONNECTIONS, PORTS, Host
@@ -75,6 +77,11 @@ class Meter(Program):
             self.model.close()
         finally:
             self._ended.set()
+
+    async def answer(self, question: object) -> object:
+        if isinstance(question, Inspect):
+            return view_of(self.model)
+        return await super().answer(question)
 
     async def lose_mains(self) -> None:
         self.model.power_failures.value += 1

@@ -115,6 +115,10 @@ class Profile(CosemObject):
     def capture(self, _: int = 0) -> None:
         self._recorder.capture()
 
+    def newest(self, count: int) -> tuple[Data, ...]:
+        """The end of the `buffer`."""
+        return selections.decoded(self._recorder.rows()[-count:])
+
     def replace_rows(self, rows: Iterable[bytes]) -> None:
         """With these, in A-XDR. Capturing goes on from now."""
         self._recorder.replace(rows)
