@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from meternet.cli import bridge_command, decode_command, read_command, serve_command
+from meternet.cli.control_flags import Host, Password, Port, access_of
 from meternet.errors import BadInput, MachineLacks, MeternetError
 
 app = typer.Typer(
@@ -20,6 +21,17 @@ app = typer.Typer(
 _Out = Annotated[
     str | None,
     typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
+]
+_Seed = Annotated[
+    int | None, typer.Option(metavar="N", help="Use this in place of the file's seed.")
+]
+_Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a value, such as topology.links.field.loss=10%. May be repeated.",
+    ),
 ]
 
 
@@ -35,17 +47,8 @@ def _folder_for_a_run(out: str | None) -> Path | None:
 def run(
     scenario: Annotated[str, typer.Argument(help="A file, or the name of a shipped scenario.")],
     out: _Out = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Use this in place of the file's seed.")
-    ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="Change a value, such as topology.links.field.loss=10%. May be repeated.",
-        ),
-    ] = None,
+    seed: _Seed = None,
+    settings: _Settings = None,
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the verdict as JUnit XML.")
     ] = None,
@@ -63,14 +66,40 @@ def run(
             "lost packets.",
         ),
     ] = None,
+    port: Port = None,
+    host: Host = None,
+    password: Password = None,
 ) -> None:
     """Run a scenario, and write its results."""
-    folder = _folder_for_a_run(out)
+    folder, access = _folder_for_a_run(out), access_of(port, host, password)
     from meternet.cli.run import run_scenario
 
-    raise typer.Exit(
-        run_scenario(scenario, folder, seed, settings or [], junit, baseline, tolerances or [])
-    )
+    judging = junit, baseline, tolerances or []
+    raise typer.Exit(run_scenario(scenario, folder, seed, settings or [], *judging, access))
+
+
+@app.command()
+def up(
+    topology: Annotated[str, typer.Argument(help="A file, or the name of a shipped topology.")],
+    port: Port = None,
+    host: Host = None,
+    password: Password = None,
+    attach: Annotated[
+        str | None,
+        typer.Option(metavar="NODE", help="Put this machine in that node's place. Needs root."),
+    ] = None,
+    out: _Out = None,
+    seed: _Seed = None,
+    settings: _Settings = None,
+    no_shell: Annotated[
+        bool, typer.Option("--no-shell", help="Offer no shell, even on a terminal.")
+    ] = False,
+) -> None:
+    """Keep a network running until Ctrl-C, and then write its results."""
+    folder, access = _folder_for_a_run(out), access_of(port, host, password)
+    from meternet.cli.up import keep_up
+
+    raise typer.Exit(keep_up(topology, folder, seed, settings or [], access, attach, not no_shell))
 
 
 @app.command()

@@ -49,6 +49,9 @@ class Display(Observer):
         when = DURATION.format(event.spec.at_s)
         _say(self._console, f"At {when}, {in_words(event.spec)}", "cyan")
 
+    def changed(self, what: str) -> None:
+        _say(self._console, f"Now {what}", "cyan")
+
     def died(self, death: Death) -> None:
         _say(self._console, str(death), "bold red")
         if tail := death.log_tail():

@@ -3,9 +3,13 @@
 import asyncio
 import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
 
 from meternet.cli.check import print_cautions
 from meternet.cli.closing import print_closing
@@ -13,11 +17,17 @@ from meternet.cli.console import console, printable
 from meternet.cli.junit import junit_file
 from meternet.cli.progress import Display
 from meternet.cli.report import add_report
+from meternet.control.access import Access
+from meternet.control.testbed import of_a_network
 from meternet.errors import INTERRUPTED, BadInput
 from meternet.results.baseline import Baseline
 from meternet.results.records import RunResult
 from meternet.run.runner import Run
+from meternet.run.scene import Scene
 from meternet.spec.load import load_scenario
+
+if TYPE_CHECKING:
+    from meternet.control.server import Server
 
 
 def run_scenario(
@@ -28,6 +38,7 @@ def run_scenario(
     junit: Path | None = None,
     baseline: Path | None = None,
     tolerances: Sequence[str] = (),
+    access: Access | None = None,
 ) -> int:
     began_at = time.monotonic()
     with junit_file(junit, Path(scenario).stem) as for_ci:
@@ -42,7 +53,7 @@ def run_scenario(
         print_cautions(terminal, plan.network)
         run = Run(plan, out, Display(terminal), began_at, earlier)
         try:
-            result = asyncio.run(until_signalled(run))
+            result = asyncio.run(_shown(run, access, terminal) if access else until_signalled(run))
         finally:
             if run.result and run.folder:
                 for_ci.folder = run.folder.path
@@ -52,9 +63,27 @@ def run_scenario(
 
 
 async def until_signalled(run: Run) -> RunResult:
-    loop = asyncio.get_running_loop()
-    loop.add_signal_handler(signal.SIGINT, run.interrupt)
-    loop.add_signal_handler(signal.SIGTERM, run.interrupt)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        loop.add_signal_handler(signal.SIGHUP, run.interrupt)
+    on_signals(run.interrupt)
     return await run.carry_out()
+
+
+def on_signals(end: Callable[[], None]) -> None:
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGINT, end)
+    loop.add_signal_handler(signal.SIGTERM, end)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        loop.add_signal_handler(signal.SIGHUP, end)
+
+
+async def open_to(server: "Server", terminal: Console, scene: Scene) -> None:
+    await server.serve(of_a_network(scene, server.url))
+    if server.url:
+        terminal.print(f"Dashboard: {server.url}")
+
+
+async def _shown(run: Run, access: Access, terminal: Console) -> RunResult:
+    from meternet.control.server import Server
+
+    async with Server(access) as server:
+        run.on_up = partial(open_to, server, terminal)
+        return await until_signalled(run)

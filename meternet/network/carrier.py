@@ -11,6 +11,7 @@ from collections.abc import Callable
 from meternet.network.channel import frame, receive_blocking, receive_packet
 from meternet.network.lateness import Lateness
 from meternet.network.ledger import Ledger
+from meternet.network.live_messages import Answer, Counters, Question, Replan
 from meternet.network.messages import (
     Begin,
     EngineSetup,
@@ -66,6 +67,10 @@ class Carrier(ABC):
     @abstractmethod
     def advance(self, now: float) -> float:
         """Do what is due by `now`, and return when more will be."""
+
+    def objection(self, retune: Retune) -> str:
+        """Why it cannot apply a retune that its setup did not have."""
+        return ""
 
     def finish(self) -> None:  # noqa: B027
         """Enter what is still to be entered in the ledgers."""
@@ -139,8 +144,35 @@ class Carrier(ABC):
                 self.catch_up(time.monotonic())
                 self.unplug(node)
                 runner.sendall(frame(Unplugged(node)))
+            case Question():
+                runner.sendall(frame(self._answer(order)))
             case _:
                 self._carrying = False
+
+    def _answer(self, question: Question) -> Answer:
+        now = time.monotonic()
+        self.catch_up(now)
+        match question.body:
+            case Switch() as switch:
+                self.apply(switch)
+            case Replan(by_link):
+                retunes = (retune for retunes in by_link.values() for retune in retunes)
+                if objection := next(filter(None, map(self.objection, retunes)), ""):
+                    return Answer(question.id, refusal=objection)
+                for link, coming in by_link.items():
+                    self._timetable.replan(link, coming, now)
+                self.catch_up(time.monotonic())
+            case _:
+                return Answer(question.id, self._counters(now))
+        return Answer(question.id)
+
+    def _counters(self, now: float) -> Counters:
+        flows = {name: ledger.flows for name, ledger in self.ledgers.items()}
+        queue_bytes = {
+            name: {way: timeline.queue_bytes for way, timeline in ledger.timelines.items()}
+            for name, ledger in self.ledgers.items()
+        }
+        return Counters(now, flows, queue_bytes, self.lateness.percentile_s(99))
 
     def _totals(self) -> EngineTotals:
         self.catch_up(time.monotonic())

@@ -96,11 +96,13 @@ class Engine(Carrier):
     def _arrive(self, parcel: _Read, node: str, packet: bytes, due: float) -> bool:
         if not (device := self._plugged[node].get(parcel.link)):
             return False
-        self.lateness.add(parcel.unread_s + time.monotonic() - due)
+        now = time.monotonic()
+        self.lateness.add(parcel.unread_s + now - due)
         try:
             os.write(device.fd, packet)
         except OSError:  # a command has set the device down
             return False
+        self.ledgers[parcel.link].note_arrival(parcel.entry, self.epoch + now)
         return True
 
     def _queued(self, parcel: _Read, change_bytes: int, now: float) -> None:

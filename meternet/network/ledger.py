@@ -7,6 +7,7 @@ from pathlib import Path
 
 from meternet.network.capture import Capture
 from meternet.network.link_model import Drop
+from meternet.network.live_messages import Flow
 from meternet.network.messages import LinkTotals
 from meternet.network.timeline import Timeline
 
@@ -40,6 +41,7 @@ class Ledger:
     ) -> None:
         self.totals = LinkTotals()
         self.timelines = {"down": Timeline(), "up": Timeline()}
+        self.flows = {"down": Flow(), "up": Flow()}
         self._capture = Capture(path, link, names, snap_bytes) if path else None
         self._far_ends = frozenset(far_ends)
         self._held: deque[Entry] = deque()
@@ -51,12 +53,20 @@ class Ledger:
         interval = self.timelines[entry.direction].at(unix_time_s)
         interval.packets += 1
         interval.bytes += len(packet)
+        flow = self.flows[entry.direction]
+        flow.packets += 1
+        flow.bytes += len(packet)
         self.totals.packets += 1
         self.totals.bytes += len(packet)
         if self._capture:
             self._held.append(entry)
             self._held_bytes += len(packet)
         return entry
+
+    def note_arrival(self, entry: Entry, unix_time_s: float) -> None:
+        flow = self.flows[entry.direction]
+        flow.arrivals += 1
+        flow.transit_s += unix_time_s - entry.unix_time_s
 
     def settle_lost(self, entry: Entry, reasons: Iterable[Drop]) -> None:
         """It reached nobody. The first reason stands for all."""
@@ -75,7 +85,9 @@ class Ledger:
 
     def settle(self, entry: Entry, comment: str = "", dropped: bool = False) -> None:
         entry.comment = comment
+        self.flows[entry.direction].settled += 1
         if dropped:
+            self.flows[entry.direction].dropped += 1
             self.totals.dropped += 1
             self.timelines[entry.direction].at(entry.unix_time_s).dropped += 1
         if entry.overdue:

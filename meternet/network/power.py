@@ -12,7 +12,7 @@ import asyncio
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -86,11 +86,29 @@ class Power:
         self._spawning = asyncio.Lock()
         self._supplies: dict[str, _Supply] = {}
         for event in schedule.events:
+            self.make_restartable(hosts[name] for name in event.nodes)
             for name in event.nodes:
-                if name not in self._supplies:
-                    self._supplies[name] = _Supply(hosts[name])
-                    _give_state(hosts[name])
                 self._supplies[name].blackouts.append(_Blackout(event.spec.at_s, event.spec.ends_s))
+
+    def make_restartable(self, hosts: Iterable[SandboxHost]) -> None:
+        """Before they start, since a meter or charger must then keep a state."""
+        for host in hosts:
+            if host.name not in self._supplies:
+                self._supplies[host.name] = _Supply(host)
+                _give_state(host)
+
+    def is_switching(self, name: str) -> bool:
+        """Whether a blackout of this node is to come, or is not yet over."""
+        task = self._supplies[name].task
+        return bool(task and not task.done())
+
+    def restart(self, name: str, from_s: float, until_s: float) -> asyncio.Future[Any]:
+        """One more blackout of a node that is not switching. Done when it is off, or has died."""
+        supply = self._supplies[name]
+        supply.blackouts = [_Blackout(from_s, until_s)]
+        supply.task = asyncio.create_task(self._follow(supply))
+        ends = supply.task, self.loss(name)
+        return asyncio.ensure_future(asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))
 
     async def begin(self, origin: float) -> None:
         """Follow the schedule. A node that is to be off from the start is so on return."""

@@ -1,7 +1,7 @@
 """From a plan to what each process of the sandbox must be told."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from ipaddress import collapse_addresses, ip_address
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from meternet.network.messages import (
 )
 from meternet.spec.ap import Ap
 from meternet.spec.capture import Capture
-from meternet.spec.event_plan import Schedule
+from meternet.spec.event_plan import PlannedChange, Schedule
 from meternet.spec.link import Settings
 from meternet.spec.link_plan import PlannedLink
 from meternet.spec.meter import Meter
@@ -101,12 +101,13 @@ def _link(link: PlannedLink, capture: Capture, captures: Path, schedule: Schedul
         snap_bytes=capture.snap_length,
         hops=link.hop_counts,
         channels={pair: channel for pair in link.pairs if (channel := link.channel(pair))},
-        retunes=tuple(
-            Retune(change.at_s, change.pairs, _shape(change.down), _shape(change.up))
-            for change in schedule.changes.get(link.name, ())
-        ),
+        retunes=retunes(schedule.changes.get(link.name, ())),
         outages=tuple(_outages(link.name, schedule)),
     )
+
+
+def retunes(changes: Iterable[PlannedChange]) -> tuple[Retune, ...]:
+    return tuple(Retune(c.at_s, c.pairs, _shape(c.down), _shape(c.up)) for c in changes)
 
 
 def _outages(link: str, schedule: Schedule) -> Iterator[Outage]:

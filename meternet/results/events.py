@@ -6,24 +6,27 @@ from meternet.spec.events import Event
 from meternet.spec.units import DURATION
 
 
-def in_words(event: Event) -> str:
-    """What happens, without when."""
-    nodes = ", ".join(event.node or ())
+def in_words(event: Event, endless: str = " until the end") -> str:
+    """What happens, without when. `endless` is said of what has no end."""
+
+    def lasting(seconds: float) -> str:
+        return endless if math.isinf(seconds) else f" for {DURATION.format(seconds)}"
+
     if event.restart:
-        return f"power is cut to {nodes} {_lasting(event.restart)}"
-    link = f"{event.link or 'each link'}" + (f" at {nodes}" if nodes else "")
+        return f"power is cut to {', '.join(event.node or ())}{lasting(event.restart)}"
+    link = links_in_words(event)
     if event.down:
-        return f"{link} goes down {_lasting(event.down)}"
+        return f"{link} goes down{lasting(event.down)}"
     if flap := event.flap:
         times = "until the end" if flap.times is None else f"{flap.times:,} in all"
         down, up = DURATION.format(flap.down_s), DURATION.format(flap.up_s)
         return f"{link} flaps, down for {down} and up for {up}, {times}"
     settings = event.model_dump(mode="json", by_alias=True, exclude_none=True)["set"]
-    return f"{link} has {in_flow_style(settings)} {_lasting(event.for_s or math.inf)}"
+    return f"{link} has {in_flow_style(settings)}{lasting(event.for_s or math.inf)}"
 
 
-def _lasting(seconds: float) -> str:
-    return "until the end" if math.isinf(seconds) else f"for {DURATION.format(seconds)}"
+def links_in_words(event: Event) -> str:
+    return (event.link or "each link") + (f" at {', '.join(event.node)}" if event.node else "")
 
 
 def in_flow_style(value: object) -> str:

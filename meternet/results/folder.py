@@ -17,6 +17,7 @@ from meternet.results.reading import TIMELINE
 from meternet.results.records import RunResult, StepResult
 from meternet.results.summary import summarise
 from meternet.results.transactions import Account
+from meternet.spec.events import Event
 from meternet.spec.load import Plan
 from meternet.spec.step_plan import PlannedStep, every_step
 from meternet.spec.units import DURATION
@@ -49,6 +50,7 @@ class RunFolder:
         self.captures = path / "capture"
         self._reserve = path / ".reserve"
         self._with_delivery = self._with_queues = False
+        self._scenario: dict[str, Any] = {}
 
     @staticmethod
     def check(out: Path, plan: Plan | None = None) -> None:
@@ -82,7 +84,7 @@ class RunFolder:
     def begin(self, plan: Plan) -> None:
         """Write what is needed to repeat the run."""
         scenario = plan.scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
-        scenario["steps"] = [self._stored(step) for step in plan.steps]
+        scenario["steps"] = [self.stored(step) for step in plan.steps]
         for group, members in plan.network.groups.items():
             if extension := plan.network.nodes[members[0]].extension:
                 copy = self._keep(f"extensions/{group}.py", extension.source)
@@ -100,7 +102,7 @@ class RunFolder:
             if link.trace:
                 spec["trace"] = self._keep(f"traces/{name}.csv", link.trace.content)
             scenario["topology"]["links"][name] = {"between": spec["between"]} | spec
-        (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
+        self._write_scenario(scenario)
         asks_age = any(step.spec.max_age_s is not None for step in every_step(plan.steps))
         self._with_delivery = asks_age or bool(plan.network.custody.keepers)
         self._with_queues = plan.network.shaper == "engine"
@@ -118,6 +120,12 @@ class RunFolder:
         for_nodes = _NODE_BYTES * len(plan.network.nodes)
         for_links = sum(2 * MAX_INTERVALS * (len(n) + _INTERVAL_BYTES) for n in plan.network.links)
         self._reserve.write_bytes(bytes(_RESERVE_BYTES + for_nodes + for_links))
+
+    def rewrite_scenario(self, steps: list[dict[str, Any]], events: Iterable[Event]) -> None:
+        """With the steps and events that a live network was given."""
+        self.free_reserve()
+        written = [e.model_dump(mode="json", by_alias=True, exclude_none=True) for e in events]
+        self._write_scenario(self._scenario | {"steps": steps, "events": written})
 
     def free_reserve(self) -> None:
         """Make room for the last rows and the summary, in case captures or logs filled the disk."""
@@ -153,17 +161,22 @@ class RunFolder:
         draft.write_text(json.dumps(summarise(run), indent=2) + "\n")
         draft.rename(self.path / "summary.json")
 
-    def _stored(self, step: PlannedStep) -> dict[str, Any]:
+    def stored(self, step: PlannedStep) -> dict[str, Any]:
+        """A step as scenario.yaml has it. A file that it names is copied."""
         if step.children:  # all else that it was given is written out in them
             own: dict[str, Any] = {"name": step.name, "concurrency": step.spec.concurrency}
             if (limit_s := step.spec.expect.duration_s) is not None:
                 own["expect"] = {"duration": DURATION.format(limit_s)}
-            return own | {"parallel": [self._stored(child) for child in step.children]}
+            return own | {"parallel": [self.stored(child) for child in step.children]}
         written = step.spec.model_dump(mode="json", by_alias=True, exclude_none=True)
         if step.image_file:
             copy = self._keep(f"images/step-{step.number}.bin", step.image_file)
             written["firmware_push"]["file"] = copy
         return {"name": step.name} | written
+
+    def _write_scenario(self, scenario: dict[str, Any]) -> None:
+        self._scenario = scenario
+        (self.path / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False))
 
     def _keep(self, name: str, content: bytes) -> str:
         """Copy a file that the scenario names into the folder."""

@@ -18,13 +18,15 @@ from meternet.spec.topology import Host
 class FidelityWatch:
     def __init__(self, plan: Plan) -> None:
         self._has_commands = any(step.spec.exec for step in every_step(plan.steps)) or any(
-            isinstance(node.spec, Host) and node.spec.command
+            node.stands_in or (isinstance(node.spec, Host) and node.spec.command)
             for node in plan.network.nodes.values()
         )
         self._lateness = Lateness()
         self._node_wait: CpuWait | None = None
         self._hes_wait: CpuWait | None = None
         self._command_wait: CpuWait | None = None
+        self._command_waits: CommandWaits | None = None
+        self._network: Network | None = None
         self._unmeasured: list[str] = []
         self._counted = schedstat.is_kept()
         if not self._counted:
@@ -36,22 +38,30 @@ class FidelityWatch:
     @contextmanager
     def commands(self, network: Network) -> Iterator[None]:
         """Around all the steps."""
-        waits = None
-        if self._has_commands and self._counted:
-            try:
-                waits = CommandWaits(next((host.pid for host in network.hosts if host.pid), 0))
-            except OSError as error:
-                self._unmeasured.append(
-                    "Commands' waits for a CPU were not measured: "
-                    f"the run's /proc cannot be read ({error.strerror})."
-                )
+        self._network = network
         try:
+            if self._has_commands:
+                self._watch_commands(network)
             yield
         finally:
-            self._command_wait = waits.stop() if waits else None
+            self._command_wait = self._command_waits.stop() if self._command_waits else None
+
+    def _watch_commands(self, network: Network) -> None:
+        self._has_commands = True
+        try:
+            if self._counted:
+                pid = next((host.pid for host in network.hosts if host.pid), 0)
+                self._command_waits = CommandWaits(pid)
+        except OSError as error:
+            self._unmeasured.append(
+                "Commands' waits for a CPU were not measured: "
+                f"the run's /proc cannot be read ({error.strerror})."
+            )
 
     @contextmanager
     def step(self, step: PlannedStep, waits: StepWaits) -> Iterator[None]:
+        if step.spec.exec and self._network and not self._has_commands:  # it was not in the plan
+            self._watch_commands(self._network)
         try:
             # The runner's own timers are watched once, by the outermost step.
             with nullcontext() if step.parent else self._lateness.watching():

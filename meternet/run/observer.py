@@ -29,4 +29,7 @@ class Observer:
 
     def event_began(self, event: PlannedEvent) -> None: ...
 
+    def changed(self, what: str) -> None:
+        """Someone has changed a link or a node of a live network."""
+
     def died(self, death: Death) -> None: ...

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from meternet.run.events import EventLog
 from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.pushes import PushCount
+from meternet.run.scene import Scene
 from meternet.run.steps import Steps
 from meternet.spec.load import Plan
 from nodes.messages import Polled, Push, Transaction
@@ -27,7 +29,10 @@ _DISPENSABLE = ("meter", "charger", "host")
 
 
 class Run:
-    """`began_at` is the monotonic time at which the scenario's file was first read."""
+    """`began_at` is the monotonic time at which the scenario's file was first read.
+
+    Whoever holds it may set `on_up`, which is awaited before the first step.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,7 @@ class Run:
         began_at: float,
         baseline: Baseline | None = None,
     ) -> None:
+        self.on_up: Callable[[Scene], Awaitable[None]] | None = None
         self._baseline = baseline
         self.folder: RunFolder | None = None
         self.result: RunResult | None = None  # set even if the folder could not take it
@@ -72,7 +78,7 @@ class Run:
             error = None if work.cancelled() else work.exception()
             if error:
                 self._problems.append(str(error))
-            self.result = result = await self._collect(network)
+            self.result = result = await self._collect(network, folder)
             if result.charging:
                 folder.add_transactions(self._steps.books.accounts, self._origin)
             folder.finish(result)
@@ -107,7 +113,12 @@ class Run:
         self._origin = network.origin
         self._started_unix_s = time.time() - (time.monotonic() - network.origin)
         with self._watch.commands(network), self._events.following(network.origin):
-            await self._steps.take_all(network, folder)
+            await self._proceed(Scene(self._plan, network, folder, self._steps))
+
+    async def _proceed(self, scene: Scene) -> None:
+        if self.on_up:
+            await self.on_up(scene)
+        await self._steps.take_all(scene.network, scene.folder)
 
     def _hear(self, news: News) -> None:
         if isinstance(news, Death):
@@ -141,11 +152,12 @@ class Run:
     def _mourn(self, death: Death) -> None:
         self._problems.append(str(death))
         node = self._plan.network.nodes.get(death.name)
-        if self._startup_s is None or not node or node.spec.kind not in _DISPENSABLE:
+        is_dispensable = node and (node.stands_in or node.spec.kind in _DISPENSABLE)
+        if self._startup_s is None or not is_dispensable:
             self._stop(str(death))
         self._observer.died(death)
 
-    async def _collect(self, network: Network) -> RunResult:
+    async def _collect(self, network: Network, folder: RunFolder) -> RunResult:
         totals = await network.stop_engine()
         overflowed = network.overflowed_packets()
         unpowered = set(network.unpowered)

@@ -22,7 +22,10 @@ from nodes.program import task_group
 
 
 class Steps:
-    """Whoever cancels `take_all` first sets `stopped_by`, which unfinished targets then give."""
+    """Whoever cancels `take_all` first sets `stopped_by`, which unfinished targets then give.
+
+    `under_way` and `finished` are by the steps' numbers.
+    """
 
     def __init__(
         self, steps: Sequence[PlannedStep], observer: Observer, watch: FidelityWatch
@@ -31,34 +34,34 @@ class Steps:
         self.stopped_by = ""
         self.duration_s = 0.0
         self._steps, self._observer, self._watch = steps, observer, watch
-        self._under_way: dict[int, Tally] = {}
-        self._results: dict[int, StepResult] = {}
+        self.under_way: dict[int, Tally] = {}
+        self.finished: dict[int, StepResult] = {}
 
     @property
     def results(self) -> tuple[StepResult, ...]:
         """In the order of the file."""
-        return tuple(result for _, result in sorted(self._results.items()))
+        return tuple(result for _, result in sorted(self.finished.items()))
 
     @property
     def not_run(self) -> tuple[str, ...]:
-        return tuple(s.name for s in every_step(self._steps) if s.number not in self._results)
+        return tuple(s.name for s in every_step(self._steps) if s.number not in self.finished)
 
     async def take_all(self, network: Network, folder: RunFolder) -> None:
         for step in self._steps:
-            await self._take(step, network, folder)
+            await self.take(step, network, folder)
 
     def hear(self, news: Progress | Outcome) -> None:
-        if tally := self._under_way.get(news.job):
+        if tally := self.under_way.get(news.job):
             if isinstance(news, Progress):
                 tally.progress(news)
             else:
                 tally.finish(news)
 
-    async def _take(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
+    async def take(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
         self._observer.step_started(step)
         waits = StepWaits(step, network)
         tally = Tally(step, network.origin, self._observer.of_step(step), waits)
-        self._under_way[step.number] = tally
+        self.under_way[step.number] = tally
         cut_short_by = ""
         try:
             with self._watch.step(step, waits):
@@ -68,11 +71,11 @@ class Steps:
             folder.free_reserve()
             raise
         finally:
-            del self._under_way[step.number]
+            del self.under_way[step.number]
             result = tally.result(cut_short_by)
             if step.children and not cut_short_by:
                 result = replace(result, unmet=(*self._failed_inside(step), *result.unmet))
-            self._results[step.number] = result.without_tables()
+            self.finished[step.number] = result.without_tables()
             self.duration_s = time.monotonic() - network.origin
             self._observer.step_finished(result)
             folder.add(result)
@@ -101,7 +104,7 @@ class Steps:
         async def take_turns() -> None:
             try:
                 for child in waiting:
-                    await self._take(child, network, folder)
+                    await self.take(child, network, folder)
             except Exception as error:
                 self.stopped_by = self.stopped_by or repr(error)
                 raise
@@ -111,5 +114,5 @@ class Steps:
                 group.create_task(take_turns())
 
     def _failed_inside(self, step: PlannedStep) -> tuple[str, ...]:
-        results = (self._results[child.number] for child in step.children)
+        results = (self.finished[child.number] for child in step.children)
         return tuple(f"{result.name} failed" for result in results if not result.passed)

@@ -31,6 +31,14 @@ class Tally:
     def unfinished(self) -> list[str]:
         return [target for target in self.step.targets if target not in self._finished]
 
+    @property
+    def started_s(self) -> float:
+        return self._started_at - self._origin
+
+    def state_of(self, target: str) -> OperationResult | Progress | None:
+        """None while it waits for its turn."""
+        return self._finished.get(target) or self._under_way.get(target)
+
     def progress(self, progress: Progress) -> None:
         if progress.target in self._finished:
             return
@@ -85,7 +93,7 @@ class Tally:
             operations=operations,
             unmet=tuple(failures),
             parent=self.step.parent,
-            started_s=self._started_at - self._origin,
+            started_s=self.started_s,
         )
 
     def _record(self, operation: OperationResult) -> None:

@@ -53,7 +53,7 @@ def plan_events(events: Sequence[Event], network: NetworkPlan, document: Documen
     planned, problems = [], []
     for index, event in enumerate(events):
         try:
-            planned.append(_aim(event, network))
+            planned.append(aim(event, network))
         except ValueError as error:
             problems.append(document.problem(("events", index), str(error)))
     if problems := problems or list(islice(_overlapping_restarts(planned, document), 20)):
@@ -61,13 +61,14 @@ def plan_events(events: Sequence[Event], network: NetworkPlan, document: Documen
     changes: dict[str, tuple[PlannedChange, ...]] = {}
     room = MAX_CHANGES
     for name, link in network.links.items():
-        changes[name] = tuple(islice(_changes(link, planned, document), room + 1))
+        changes[name] = tuple(islice(changes_of(link, planned, document), room + 1))
         if (room := room - len(changes[name])) < 0:
             raise BadInput(document.problem(("topology", "links", name), TOO_MANY_CHANGES))
     return Schedule(tuple(planned), changes)
 
 
-def _aim(event: Event, network: NetworkPlan) -> PlannedEvent:
+def aim(event: Event, network: NetworkPlan) -> PlannedEvent:
+    """Raises ValueError if it names what the network does not have."""
     nodes = dict.fromkeys(node for name in event.node or () for node in network.members(name))
     if event.restart:
         for node in nodes:
@@ -102,7 +103,7 @@ def _overlapping_restarts(events: Sequence[PlannedEvent], document: Document) ->
                 yield document.problem(("events", second), problem)
 
 
-def _changes(
+def changes_of(
     link: PlannedLink, events: Sequence[PlannedEvent], document: Document
 ) -> Iterator[PlannedChange]:
     sets = [n for n, event in enumerate(events) if event.spec.set and link.name in event.pairs]

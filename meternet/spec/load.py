@@ -1,5 +1,6 @@
 """From a file's name and its overrides to a plan that is ready to run."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -33,21 +34,18 @@ class Plan:
 
 def load_scenario(name: str | Path, settings: Iterable[str] = (), seed: int | None = None) -> Plan:
     """`name` is a path or a shipped scenario's name; each setting is `KEY=VALUE`."""
-    path = _find(name)
+    path = _find(name, "scenarios")
     document = _read(path)
     if _is_topology(document):
         raise BadInput(
             document.problem((), "this is a topology; a scenario names one and adds steps")
         )
-    overrides = [Override.parse(setting) for setting in settings]
-    if seed is not None:
-        overrides.append(Override.parse(f"seed={seed}", label=f"--seed {seed}"))
-    return _plan(path, document, overrides)
+    return _plan(path, document, _overrides(settings, seed))
 
 
 def load_any(name: str | Path) -> Plan | NetworkPlan:
     """A scenario or a topology, whichever the file holds."""
-    path = _find(name)
+    path = _find(name, "scenarios")
     document = _read(path)
     if _is_topology(document):
         _include(document, ("profiles",))
@@ -57,21 +55,72 @@ def load_any(name: str | Path) -> Plan | NetworkPlan:
     return _plan(path, document, [])
 
 
+def load_live(
+    name: str | Path,
+    settings: Iterable[str] = (),
+    seed: int | None = None,
+    attached: str | None = None,
+) -> Plan:
+    """A plan without steps or events, of a topology or of a scenario's.
+
+    A setting is as for a scenario, but may leave out `topology.`.
+    """
+    path = _find(name, "topologies", "scenarios")
+    given, left_out = _read(path), []
+    if _is_topology(given):
+        document = Document({}, {(): given.places[()]})
+        document.put(("topology",), given)
+    else:
+        document = given
+        assert isinstance(document.data, dict)
+        left_out = [key for key in ("steps", "events", "expect") if document.data.pop(key, None)]
+    overrides = [_of_the_topology(each) for each in _overrides(settings, seed)]
+    document.put(("steps",), yaml_document.parse("[wait: 0s]", str(path), path.parent))
+    plan = _plan(path, document, overrides, attached)
+    has_our_hes = any(not hes.stands_in for hes in plan.network.of_kind("hes"))
+    network = replace(plan.network, broadcasts=has_our_hes)
+    if left_out:
+        listed = " and ".join(left_out)
+        network = _cautioned(network, f"{path}: up leaves out its {listed}; run would take them")
+    return replace(plan, network=network, steps=(), is_live=True)
+
+
 def shipped_scenarios() -> Mapping[str, Path]:
+    return _shipped("scenarios")
+
+
+def _shipped(folder: str) -> Mapping[str, Path]:
     package = Path(__file__).parents[1]
     # A wheel carries them inside the package; a checkout has them beside it.
     root = package / "shipped" if (package / "shipped").is_dir() else package.parent
-    return {path.stem: path for path in sorted((root / "scenarios").glob("*.yaml"))}
+    return {path.stem: path for path in sorted((root / folder).glob("*.yaml"))}
 
 
-def _find(name: str | Path) -> Path:
+def _find(name: str | Path, *folders: str) -> Path:
+    """Of two shipped files with one name, it takes that of the earlier folder."""
     path = Path(name)
     if not str(name).isidentifier() or len(str(name)) > 255 or path.is_file():
         return path
-    shipped = shipped_scenarios()
+    shipped = ChainMap(*(dict(_shipped(folder)) for folder in folders))
     if str(name) not in shipped:
-        raise BadInput(f"{name} is no file and no shipped scenario; {suggest(str(name), shipped)}")
+        kind = "topology" if folders[0] == "topologies" else "scenario"
+        raise BadInput(f"{name} is no file and no shipped {kind}; {suggest(str(name), shipped)}")
     return shipped[str(name)]
+
+
+def _overrides(settings: Iterable[str], seed: int | None) -> list[Override]:
+    overrides = [Override.parse(setting) for setting in settings]
+    if seed is not None:
+        overrides.append(Override.parse(f"seed={seed}", label=f"--seed {seed}"))
+    return overrides
+
+
+def _of_the_topology(override: Override) -> Override:
+    if override.keys[0] in ("steps", "events"):
+        raise BadInput(f"{override.label}: up takes its {override.keys[0]} while it runs")
+    if override.keys[0] in Topology.model_fields:
+        return replace(override, keys=("topology", *override.keys))
+    return override
 
 
 def _read(path: Path, named_at: str = "") -> Document:
@@ -88,7 +137,9 @@ def _is_topology(document: Document) -> bool:
     return bool(keys & {"nodes", "links"}) and not keys & {"steps", "topology"}
 
 
-def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
+def _plan(
+    path: Path, document: Document, overrides: list[Override], attached: str | None = None
+) -> Plan:
     for override in overrides:
         for inner in _MAY_NAME_A_FILE:
             if override.keys[: len(inner)] == inner and len(override.keys) > len(inner):
@@ -97,7 +148,7 @@ def _plan(path: Path, document: Document, overrides: list[Override]) -> Plan:
     for inner in _MAY_NAME_A_FILE:
         _include(document, inner)
     scenario = validate(Scenario, document)
-    network = plan_network(scenario.topology, document, ("topology",))
+    network = plan_network(scenario.topology, document, ("topology",), attached)
     if unknown := list(_unknown_links(scenario, document)):
         raise BadInput(*unknown)
     schedule = plan_events(scenario.events, network, document)

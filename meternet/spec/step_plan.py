@@ -1,7 +1,7 @@
 """A scenario's steps made concrete: names, targets, and the operation to carry out."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from random import Random
 
@@ -73,11 +73,20 @@ def every_step(steps: Iterable[PlannedStep]) -> Iterator[PlannedStep]:
 
 
 def plan_steps(
-    scenario: Scenario, network: NetworkPlan, document: Document, schedule: Schedule | None = None
+    scenario: Scenario,
+    network: NetworkPlan,
+    document: Document,
+    schedule: Schedule | None = None,
+    earlier: Sequence[str] = (),
+    awaited: Iterable[AwaitNotices] = (),
 ) -> tuple[PlannedStep, ...]:
+    """If steps came before these, `earlier` has their names, and `awaited` their notices."""
     inside: dict[str | None, list[PlannedStep]] = {}
     problems = []
-    cuts, unfolded = Cuts(network, schedule or Schedule()), unfold(scenario.steps, document)
+    cuts = Cuts(network, schedule or Schedule())
+    for notices in awaited:
+        cuts.take(notices.kind, tuple(notices.cuts))
+    unfolded = unfold(scenario.steps, document, earlier)
     for written in unfolded:
         try:
             step = _plan(written, scenario.seed, network, document, cuts)
@@ -95,7 +104,7 @@ def plan_steps(
 
     steps = tuple(_timed(nested(step), network, schedule) for step in inside[None])
     for push, problem in broadcasts.clashes(steps, network):
-        path = unfolded[push.number - 1].path
+        path = unfolded[push.number - len(earlier) - 1].path
         raise BadInput(document.problem(path, f"{problem}; run one after the other"))
     return steps
 

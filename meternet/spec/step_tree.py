@@ -57,19 +57,25 @@ class WrittenStep:
         return (*self.origins.get(inner[:2], self.origins.get(inner[:1], self.path)), *inner)
 
 
-def unfold(steps: Sequence[Step], document: Document) -> list[WrittenStep]:
-    """Every step, with a parallel one just before those inside it."""
+def unfold(
+    steps: Sequence[Step], document: Document, earlier: Sequence[str] = ()
+) -> list[WrittenStep]:
+    """Every step, with a parallel one just before those inside it.
+
+    `earlier` has the names of steps that came before these.
+    """
     written: list[WrittenStep] = []
 
     def add(specs: Sequence[Step], path: KeyPath, parent: WrittenStep | None) -> None:
         for index, spec in enumerate(specs):
-            written.append(step := WrittenStep(len(written) + 1, (*path, index), spec, parent))
+            number = len(earlier) + len(written) + 1
+            written.append(step := WrittenStep(number, (*path, index), spec, parent))
             if problem := _beyond_limits(step):
                 raise BadInput(document.problem(step.path, problem))
             add(spec.parallel or (), (*step.path, "parallel"), step)
 
     add(steps, ("steps",), None)
-    if problems := [*_name(written, document), *_hand_down(written, document)]:
+    if problems := [*_name(written, document, earlier), *_hand_down(written, document)]:
         raise BadInput(*problems)
     return written
 
@@ -107,9 +113,11 @@ def _beyond_limits(step: WrittenStep) -> str:
     return ""
 
 
-def _name(steps: Sequence[WrittenStep], document: Document) -> Iterator[str]:
+def _name(
+    steps: Sequence[WrittenStep], document: Document, earlier: Sequence[str]
+) -> Iterator[str]:
     given = {step.spec.name for step in steps}
-    taken: set[str] = set()
+    taken = set(earlier)
     for step in steps:
         name, action = step.spec.name, step.spec.action
         if name in taken:

@@ -125,6 +125,16 @@ class NetemCarrier(Carrier):
             self.lateness.add(time.monotonic() - due)
             self._read()
 
+    def objection(self, retune: Retune) -> str:
+        for first, second in retune.pairs:
+            for ends, shape in (((first, second), retune.down), ((second, first), retune.up)):
+                if needs_all(shape) and not self._rows[ends].lane.has_extras:
+                    return (
+                        "under netem, duplicate and reorder need qdiscs that a link gets only at "
+                        "the start; give the link some of either in its file, or use shaper: engine"
+                    )
+        return ""
+
     def advance(self, now: float) -> float:
         self._advanced_to = now
         if now >= self._expire_at:

@@ -184,6 +184,7 @@ class Tracker:
     def delivered(self, doorway: Doorway, packet: bytes, now: float) -> None:
         if leg := doorway.coming.take(packet, now):
             self._late(leg.late_s)
+            leg.offer.ledger.note_arrival(leg.offer.entry, now)
             if leg.lane.has_extras:
                 self._expect(leg, doorway.came, None, now, now)
             else:
