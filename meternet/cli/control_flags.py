@@ -1,10 +1,12 @@
 """The flags of the control API, which several commands take."""
 
+import os
 from typing import Annotated
 
 from typer import Option
 
-from meternet.control.access import Access
+from meternet.control.access import LOOPBACK, PASSWORD_VARIABLE, Access
+from meternet.errors import BadInput
 
 Port = Annotated[
     int | None,
@@ -25,6 +27,20 @@ Password = Annotated[
 ]
 
 
+def password_of(flag: str | None) -> str | None:
+    """Takes the variable out of the environment, so that no node's command inherits it."""
+    variable = os.environ.pop(PASSWORD_VARIABLE, None)
+    return variable if flag is None else flag
+
+
 def access_of(port: int | None, host: str | None, password: str | None) -> Access | None:
     """None without a port. Raises BadInput."""
-    return None if port is None else Access(port, host or "127.0.0.1", None, password)
+    secret = password_of(password)
+    if port is None:
+        for flag, value in (("--host", host), ("--password", password)):
+            if value is not None:
+                raise BadInput(f"{flag} is for the control API, which needs --port")
+        return None
+    access = Access(port, LOOPBACK if host is None else host, None, secret)
+    access.addresses()
+    return access
