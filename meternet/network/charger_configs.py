@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from nodes.messages.stations import StationSpec
 
 
+def central_url(plan: NetworkPlan) -> str:
+    return f"ws://{host_and_port(plan.hes.address, CentralConfig.port)}/ocpp"
+
+
 class ChargerConfigs:
     def __init__(self, plan: NetworkPlan, seed: int, schedule: Schedule | None) -> None:
         self._plan, self._schedule = plan, schedule
@@ -26,7 +30,7 @@ class ChargerConfigs:
         return ChargerConfig(
             identity,
             self._stations[identity.name],
-            f"ws://{host_and_port(self._plan.hes.address, CentralConfig.port)}/ocpp",
+            central_url(self._plan),
             response_timeout_s=self._suitable_timeout_s if timeout_s == "auto" else timeout_s,
             verifies_images=True,
         )

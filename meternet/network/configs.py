@@ -36,6 +36,7 @@ from nodes.messages import (
     Poll,
     Target,
 )
+from nodes.messages.configs import Service
 from nodes.meter.defaults import BROADCAST_KEYS
 
 BROADCAST_SHARE = 0.9
@@ -52,6 +53,8 @@ _UNFIT_FOR_A_DEVICE = re.compile(
 def device_names(plan: NetworkPlan, node: str) -> dict[str, str]:
     """A node's network devices, by link."""
     links = dict.fromkeys(plan.link_between[node, n].name for n in plan.routes.neighbours(node))
+    if plan.nodes[node].attached:
+        return {link: f"meternet{position}" for position, link in enumerate(links)}
     return {
         link: f"link{position}" if _UNFIT_FOR_A_DEVICE.fullmatch(link) else link
         for position, link in enumerate(links)
@@ -70,7 +73,7 @@ class Configs:
         self._certificates = certificates.issue([plan.hes.name, *self._kept]) if self._kept else {}
         self._domains: dict[str, list[BroadcastDomain]] = defaultdict(list)
         self._relays: dict[str, list[BroadcastRelay]] = defaultdict(list)
-        if plan.broadcasts:
+        if plan.broadcasts and not plan.has_foreign_hes:
             routed = [node.name for node in plan.of_kind("meter") if plan.is_routed(node.name)]
             for client, meters in {plan.hes.name: routed, **self._kept}.items():
                 self._add_domains(client, meters)
@@ -78,6 +81,11 @@ class Configs:
     def of(self, node: PlannedNode) -> Config:
         identity = Identity(node.name, node.number, node.address, self._seed)
         match node.spec:
+            case topology.Meter(protocol=protocol, transport=transport) if node.stands_in:
+                service = Service("udp" if transport == "udp" else "tcp", USUAL_PORTS[protocol])
+                return HostConfig(identity, node.command, service)
+            case _ if node.stands_in:
+                return HostConfig(identity, node.command)
             case topology.Hes():
                 return self._of_hes(identity)
             case topology.Ap():
@@ -88,8 +96,8 @@ class Configs:
                 return self._of_meter(identity, node, node.spec)
             case topology.Charger():
                 return self._chargers.of(identity, node.spec)
-            case topology.Host(command=command):
-                return HostConfig(identity, topology.argv(command) if command else None)
+            case topology.Host():
+                return HostConfig(identity, node.command)
 
     def _of_hes(self, identity: Identity) -> HesConfig:
         keepers = self._plan.custody.keepers

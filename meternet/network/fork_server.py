@@ -17,6 +17,7 @@ from typing import NoReturn
 from meternet.errors import MachineLacks
 from meternet.network import engine, interfaces, isolation, linux, node_process, strays
 from meternet.network.channel import receive_blocking, receive_packet, send_packet
+from meternet.network.machine import Machine
 from meternet.network.messages import ENGINE, Exited, Failed, Kill, Ready, SandboxSetup
 from nodes.families import preload, preload_ocpp
 from nodes.program import Stopped
@@ -29,6 +30,7 @@ def main(runner_fd: int, setup_fd: int) -> None:
         setup: SandboxSetup = receive_blocking(stream)
     host_proc = os.open("/proc", os.O_RDONLY)
     try:
+        machine = Machine.hold() if setup.attaches else None
         isolation.isolate_run()
         if child := os.fork():
             runner.close()
@@ -44,12 +46,12 @@ def main(runner_fd: int, setup_fd: int) -> None:
         preload(protocol, tables)
     for version in setup.ocpp:
         preload_ocpp(version)
-    _ForkServer(runner, host_proc).serve()
+    _ForkServer(runner, host_proc, machine).serve()
 
 
 class _ForkServer:
-    def __init__(self, runner: socket.socket, host_proc: int) -> None:
-        self._runner, self._host_proc = runner, host_proc
+    def __init__(self, runner: socket.socket, host_proc: int, machine: Machine | None) -> None:
+        self._runner, self._host_proc, self._machine = runner, host_proc, machine
         self._plugs_in, self._plugs_out = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self._woken, self._wake = socket.socketpair()
         self._children: dict[int, str] = {}
@@ -117,7 +119,7 @@ class _ForkServer:
             engine.main(channel, self._plugs_in, pid)
         else:
             self._plugs_in.close()
-            node_process.main(channel, self._plugs_out, pid)
+            node_process.main(channel, self._plugs_out, pid, self._machine)
 
     def _host_pid(self) -> int:
         return int(os.readlink("self", dir_fd=self._host_proc))

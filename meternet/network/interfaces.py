@@ -4,25 +4,27 @@ import fcntl
 import os
 import socket
 import struct
-from ipaddress import ip_address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 
 from pyroute2 import AsyncIPRoute
 
 from meternet.errors import MachineLacks
 from meternet.network.channel import send_packet
-from meternet.network.messages import NodeSetup, Plug, SandboxSetup
+from meternet.network.messages import Device, NodeSetup, Plug, SandboxSetup
 from meternet.network.netem import device as veth
 from meternet.network.netem.carrier import check_kernel
 
 TUN_PATH = "/dev/net/tun"
+ADDR_GEN_MODE_NONE = 1
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 _IFF_UP, _IFF_NOARP, _IFF_MULTICAST = 0x1, 0x80, 0x1000
 _IFA_F_NODAD = 0x02
-_ADDR_GEN_MODE_NONE = 1
 _LOOPBACK_INDEX = 1
 # Room for a burst while the engine is busy. The link's own queue is in the engine.
 _DEVICE_QUEUE_PACKETS = 10_000
+
+Address = IPv4Address | IPv6Address
 
 
 def open_tun(name: str) -> int:
@@ -72,9 +74,9 @@ def check_machine(setup: SandboxSetup) -> None:
         raise MachineLacks("this kernel has no IPv6. Set `ip: v4` in the topology.")
 
 
-async def attach(setup: NodeSetup, plugs: socket.socket) -> None:
-    """Join the node to its links."""
-    for device, fd in zip(setup.devices, await configure(setup), strict=True):
+async def attach(setup: NodeSetup, plugs: socket.socket, fds: list[int] | None = None) -> None:
+    """Join the node to its links. `fds` are its devices, if it has them already."""
+    for device, fd in zip(setup.devices, fds or await configure(setup), strict=True):
         send_packet(plugs, Plug(setup.config.identity.name, device.link), [fd])
         os.close(fd)
     if setup.shaper == "netem":
@@ -84,6 +86,7 @@ async def attach(setup: NodeSetup, plugs: socket.socket) -> None:
 
 async def configure(setup: NodeSetup) -> list[int]:
     """Make the node's devices, addresses and routes. Returns a descriptor for each device."""
+    assert not setup.attached, "these sysctls would be the machine's"
     address = ip_address(setup.config.identity.address)
     # A new namespace copies these from the host, and a result must not depend on the host.
     set_congestion_control(setup.congestion_control)
@@ -93,7 +96,7 @@ async def configure(setup: NodeSetup) -> list[int]:
     set_sysctl("ipv4/ip_forward", int(setup.forwards))
     if Path("/proc/sys/net/ipv6").exists():
         # With no link-local address a device sends no solicitations, so an idle link is silent.
-        set_sysctl("ipv6/conf/default/addr_gen_mode", _ADDR_GEN_MODE_NONE)
+        set_sysctl("ipv6/conf/default/addr_gen_mode", ADDR_GEN_MODE_NONE)
         set_sysctl("ipv6/conf/default/disable_ipv6", int(address.version == 4))
 
     netem = setup.shaper == "netem"
@@ -103,20 +106,10 @@ async def configure(setup: NodeSetup) -> list[int]:
             for position, device in enumerate(setup.devices)
         ]
         await netlink.link("set", index=_LOOPBACK_INDEX, state="up")
-        own = {"address": str(address), "prefixlen": address.max_prefixlen, "flags": _IFA_F_NODAD}
         if not setup.devices:
-            await netlink.addr("add", index=_LOOPBACK_INDEX, **own)
+            await _add_address(netlink, _LOOPBACK_INDEX, address)
         for device in setup.devices:
-            index = socket.if_nametoindex(device.name)
-            await netlink.link(
-                "set",
-                index=index,
-                mtu=device.mtu,
-                txqlen=_DEVICE_QUEUE_PACKETS,
-                flags=_IFF_UP | _IFF_NOARP,
-                change=_IFF_UP | _IFF_NOARP | _IFF_MULTICAST,
-            )
-            await netlink.addr("add", index=index, **own)
+            index = await bring_up(netlink, device, address)
             via = await veth.add_gateway(netlink, index, address.version) if netem else {}
             for route in device.routes:
                 await netlink.route("add", dst=route, oif=index, **via)
@@ -124,3 +117,23 @@ async def configure(setup: NodeSetup) -> list[int]:
     if address.version == 6:
         set_sysctl("ipv6/conf/all/forwarding", int(setup.forwards))
     return fds
+
+
+async def bring_up(netlink: AsyncIPRoute, device: Device, address: Address) -> int:
+    """Returns the device's index."""
+    index = socket.if_nametoindex(device.name)
+    await netlink.link(
+        "set",
+        index=index,
+        mtu=device.mtu,
+        txqlen=_DEVICE_QUEUE_PACKETS,
+        flags=_IFF_UP | _IFF_NOARP,
+        change=_IFF_UP | _IFF_NOARP | _IFF_MULTICAST,
+    )
+    await _add_address(netlink, index, address)
+    return index
+
+
+async def _add_address(netlink: AsyncIPRoute, index: int, address: Address) -> None:
+    own = {"address": str(address), "prefixlen": address.max_prefixlen, "flags": _IFA_F_NODAD}
+    await netlink.addr("add", index=index, **own)

@@ -92,9 +92,14 @@ def _cover(files: Mapping[str, str]) -> None:
     linux.unmount(scratch)
 
 
-def isolate_node(name: str) -> None:
+def isolate_node(name: str, network: int | None = None) -> None:
+    """With `network`, a descriptor, the node joins that network namespace and makes none."""
     try:
-        linux.unshare(linux.CLONE_NEWNET | linux.CLONE_NEWUTS | linux.CLONE_NEWNS)
+        linux.unshare(linux.CLONE_NEWUTS | linux.CLONE_NEWNS)
+        if network is None:
+            linux.unshare(linux.CLONE_NEWNET)
+        else:
+            linux.setns(network)
         if Path("/sys/class/net").exists():  # it would list the host's devices
             linux.mount("sysfs", "/sys", "sysfs", linux.MS_RDONLY | _flags_to_cover("/sys"))
     except OSError as error:

@@ -43,7 +43,7 @@ class Order(Enum):
 class SandboxSetup:
     """`protocols` are those of the meters, each with the C12.19 tables that a user declares.
 
-    `ocpp` has the versions of the chargers.
+    `ocpp` has the versions of the chargers. If it `attaches`, some node is the machine itself.
     """
 
     hosts: str
@@ -52,6 +52,7 @@ class SandboxSetup:
     shaper: str = "engine"
     protocols: frozenset[tuple[MeterProtocol, str]] = frozenset()
     ocpp: frozenset[Version] = frozenset()
+    attaches: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class NodeSetup:
     congestion_control: str
     shaper: str = "engine"
     environment: Mapping[str, str] = field(default_factory=dict)
+    attached: bool = False  # its network namespace is the machine's own
 
 
 @dataclass(frozen=True)

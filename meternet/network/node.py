@@ -19,7 +19,10 @@ class SandboxHost(EnteredHost):
             lines = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
         except OSError:  # it is off, or it has died and that is reported
             lines = []
-        return self._overflowed_before + sum(int(x.partition(":")[2].split()[11]) for x in lines)
+        own = {device.name for device in self.node_setup.devices}  # the machine has others
+        rows = (line.partition(":") for line in lines)
+        dropped = (int(counts.split()[11]) for name, _, counts in rows if name.strip() in own)
+        return self._overflowed_before + sum(dropped)
 
     def lose_process(self) -> None:
         """Call it while the devices still exist, since their counts go with them."""

@@ -8,10 +8,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from meternet.errors import MachineLacks
-from meternet.network import command, interfaces, isolation, strays
+from meternet.network import command, interfaces, isolation, machine, strays
 from meternet.network.channel import Channel
 from meternet.network.lateness import Lateness
 from meternet.network.live_messages import Answer, Question
+from meternet.network.machine import Machine
 from meternet.network.messages import Begin, Command, Failed, NodeReport, NodeSetup, Order, Ready
 from meternet.network.power_messages import LastGasp, MainsFail, PowerFails, StandBy
 from nodes.ap.program import access_point
@@ -43,27 +44,34 @@ PROGRAMS: Mapping[type, Callable[[Any], Program]] = {
 log = logging.getLogger(__name__)
 
 
-def main(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
+def main(
+    runner: socket.socket, plugs: socket.socket, pid: int, held: Machine | None = None
+) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
-        asyncio.run(_live(runner, plugs, pid))
+        asyncio.run(_live(runner, plugs, pid, held))
     except Stopped:
         strays.kill_around(os.getpid())  # without this process, nothing could find them
         raise
 
 
-async def _live(runner: socket.socket, plugs: socket.socket, pid: int) -> None:
+async def _live(
+    runner: socket.socket, plugs: socket.socket, pid: int, held: Machine | None
+) -> None:
     channel = await Channel.open(runner)
     told: NodeSetup | StandBy = await channel.receive()
     setup = told.setup if isinstance(told, StandBy) else told
     identity = setup.config.identity
     os.environ.update(setup.environment)
     try:
-        isolation.isolate_node(identity.name)
+        isolation.isolate_node(identity.name, held.namespace if held and setup.attached else None)
+        if held:
+            held.close()
         program = PROGRAMS[type(setup.config)](setup.config)
         if isinstance(told, StandBy) and await channel.receive() is None:
             return
-        await interfaces.attach(setup, plugs)
+        made = await machine.configure(setup) if setup.attached else None
+        await interfaces.attach(setup, plugs, made)
     except MachineLacks as error:
         channel.send(Failed(str(error)))
         await channel.receive()

@@ -14,7 +14,8 @@ _FORK_SERVER = 1
 def kill_around(pid: int, spared: Collection[int] = ()) -> None:
     """Kill every other process in this one's namespaces. Call it only from inside a run.
 
-    `spared` are known to be elsewhere, and need no look.
+    `spared` are known to be elsewhere, and need no look. An attached node shares its network
+    namespace with the whole machine, but a run can neither see nor signal a process outside it.
     """
     own = _namespaces(pid) - _namespaces(_FORK_SERVER)  # a new node has yet to leave those
     seen = {pid, *spared}

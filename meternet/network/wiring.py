@@ -33,7 +33,7 @@ def sandbox_setup(plan: NetworkPlan) -> SandboxSetup:
     spoken = frozenset((x.spec.protocol, x.tables) for x in nodes if isinstance(x.spec, Meter))
     ocpp = frozenset(node.template.version for node in nodes if node.template)
     network = plan.prefix.version, plan.congestion_control, plan.shaper
-    return SandboxSetup("\n".join(hosts) + "\n", *network, spoken, ocpp)
+    return SandboxSetup("\n".join(hosts) + "\n", *network, spoken, ocpp, bool(plan.attached))
 
 
 def node_setup(
@@ -46,6 +46,7 @@ def node_setup(
         forwards=isinstance(node.spec, Ap) and node.spec.forwards,
         congestion_control=plan.congestion_control,
         shaper=plan.shaper,
+        attached=node.attached,
     )
 
 

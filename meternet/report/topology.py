@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from meternet.errors import BadInput
 from meternet.spec import document
@@ -41,6 +42,7 @@ class Group(msgspec.Struct, frozen=True):
     transport: str = ""
     security: str = ""
     ocpp: str = ""
+    role: str = ""
 
     @property
     def settings(self) -> tuple[str, ...]:
@@ -48,7 +50,8 @@ class Group(msgspec.Struct, frozen=True):
         if self.protocol == "iec62056-21":  # Its key is for mode E, which no step uses.
             security = ""
         protocol = f"OCPP {self.ocpp}" if self.ocpp else self.protocol
-        return tuple(filter(None, (self.mode, protocol, self.transport, security)))
+        player = "own software" if self.role else ""
+        return tuple(filter(None, (player, self.mode, protocol, self.transport, security)))
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,8 @@ def read_topology(folder: Path) -> Topology:
         }
     except msgspec.ValidationError as error:
         raise BadInput(f"{path} is damaged: {error}") from None
-    topology = Topology(written.nodes, wires, written.ip, written.shaper)
+    groups = {name: replace(x, kind=x.role or x.kind) for name, x in written.nodes.items()}
+    topology = Topology(groups, wires, written.ip, written.shaper)
     for end in (end for wire in wires.values() for end in wire.between):
         if topology.group_of(end) not in topology.groups:
             raise BadInput(f"{path} is damaged: a link ends at {end!r}, which is no node")

@@ -24,6 +24,7 @@ from meternet.spec.units import DURATION
 from nodes.messages import Polled, Push, Secrets
 
 TRANSACTIONS = "transactions.csv"
+DIRECTORY = "nodes.json"
 
 _CONTENTS = (
     "logs",
@@ -43,6 +44,12 @@ _CONTENTS = (
 _RESERVE_BYTES, _NODE_BYTES, _INTERVAL_BYTES = 64 * 1024, 512, 48
 
 
+def has_directory(plan: Plan) -> bool:
+    """Whether a user's own software may take part in the run."""
+    hosts = (node.stands_in or node.spec.kind == "host" for node in plan.network.nodes.values())
+    return plan.is_live or any(hosts) or any(step.spec.exec for step in every_step(plan.steps))
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -60,6 +67,7 @@ class RunFolder:
         names += ["hops.csv"] if any(link.hop_counts for link in links) else []
         names += ["readings.csv"] if plan and plan.network.custody.polls else []
         names += ["templates", TRANSACTIONS] if plan and plan.network.of_kind("charger") else []
+        names += [DIRECTORY] if plan and has_directory(plan) else []
         names += _CONTENTS
         if found := [name for name in names if os.path.lexists(out / name)]:
             raise BadInput(

@@ -126,7 +126,8 @@ class Run:
         elif isinstance(news, Push | Polled):
             self._record(news)
         elif isinstance(news, Transaction):
-            self._steps.books.add(news)
+            if self._plan.network.has_books(news.charger):
+                self._steps.books.add(news)
         else:
             self._steps.hear(news)
 
@@ -165,14 +166,16 @@ class Run:
         unpowered = (unpowered | network.unpowered) - reports.keys()
         inventories = {name: report.inventory for name, report in reports.items()}
         lives = network.power.last_reports | reports
-        late_s = max(network.power.start_delays_s.values(), default=0.0)
+        nodes, delays_s = self._plan.network.nodes, network.power.start_delays_s
+        # How long a user's command takes to listen says nothing of the machine.
+        late_s = max((s for name, s in delays_s.items() if not nodes[name].stands_in), default=0.0)
         fidelity = self._watch.verdict(totals, overflowed, lives, late_s) if totals else None
-        nodes = self._plan.network.nodes
         if self._startup_s is not None and not self._problems:
             silent = [name for name in nodes if name not in inventories and name not in unpowered]
             silent += [] if totals else ["the link engine"]
             self._problems += [f"{name} did not answer at the end" for name in silent]
         charging = transactions.totals(self._steps.books.accounts)
+        booked = (self._plan.network.has_books(x.name) for x in nodes.values() if x.template)
         result = RunResult(
             name=self._plan.name,
             started_unix_s=self._started_unix_s,
@@ -192,7 +195,7 @@ class Run:
             interrupted=self._interrupted,
             pushes=self._pushes.totals(),
             polls=self._polls if self._plan.network.custody.polls else None,
-            charging=charging if self._plan.network.of_kind("charger") else None,
+            charging=charging if any(booked) else None,
             events=self._events.results,
             cautions=self._plan.network.cautions,
             unpowered=tuple(name for name in nodes if name in unpowered),

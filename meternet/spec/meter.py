@@ -65,6 +65,12 @@ def _over_a_link(transport: object) -> object:
     return transport
 
 
+AnySecurity = Annotated[Security | C12Security, choice(*SECURITIES)]
+Password = Annotated[str, AfterValidator(_password)]
+WrittenApTitle = Annotated[str, AfterValidator(_ap_title)]
+LinkTransport = Annotated[Transport, choice("tcp", "udp", "hdlc"), BeforeValidator(_over_a_link)]
+
+
 class Clock(Model):
     offset_s: Offset = Field(0.0, alias="offset")
     drift_ppm: Drift = Field(0.0, alias="drift")
@@ -82,9 +88,9 @@ class MeterSettings(Model):
 
     protocol: Annotated[MeterProtocol, PROTOCOLS] = "dlms"
     transport: Annotated[Transport, choice("tcp", "udp", "hdlc", "serial")] = "tcp"
-    security: Annotated[Security | C12Security, choice(*SECURITIES)] = "hls-gmac"
+    security: AnySecurity = "hls-gmac"
     keys: KeyChoice | None = None
-    password: Annotated[str, AfterValidator(_password)] | None = Field(None, repr=False)
+    password: Password | None = Field(None, repr=False)
     inactivity_timeout_s: TimeLimit = Field(180.0, alias="inactivity_timeout")
     consumption: Annotated[Consumption, choice("residential", "industrial", "solar")] = (
         "residential"
@@ -98,7 +104,7 @@ class MeterSettings(Model):
     objects: Objects = ()
     extension: Path | None = None
     tables: Path | None = None
-    ap_title: Annotated[str, AfterValidator(_ap_title)] | None = None
+    ap_title: WrittenApTitle | None = None
 
     @classmethod
     def complete(cls, data: Any) -> Any:
@@ -135,9 +141,7 @@ class Meter(MeterSettings, NodeModel):
     """With a `device`, the node is a bridge to the physical meter on that serial port."""
 
     kind: Literal["meter"]
-    transport: Annotated[Transport, choice("tcp", "udp", "hdlc"), BeforeValidator(_over_a_link)] = (
-        "tcp"
-    )
+    transport: LinkTransport = "tcp"
     last_gasp_s: Annotated[Duration, AfterValidator(_last_gasp)] | None = Field(
         None, alias="last_gasp"
     )

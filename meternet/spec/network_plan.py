@@ -1,14 +1,14 @@
 """A topology made concrete: every node's name and address, and every pair that a link joins."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from meternet.errors import BadInput, suggest
-from meternet.spec import abilities, cautions, charger_plan, network_checks
+from meternet.spec import abilities, cautions, charger_plan, network_checks, stand_ins
 from meternet.spec.ap import Ap, Poll
 from meternet.spec.capture import Capture
 from meternet.spec.charger import Charger
@@ -51,7 +51,8 @@ class PlannedNode:
     template: "Template | None" = None
     position: int = 1  # in its group
     stands_in: bool = False  # a user's own software plays the part of `spec`
-    attached: bool = False
+    attached: bool = False  # that software runs on the machine itself
+    command: tuple[str, ...] | None = None
 
     def station(self, seed: int) -> "StationSpec":
         assert self.template
@@ -89,8 +90,22 @@ class NetworkPlan:
     def hes(self) -> PlannedNode:
         return self.of_kind("hes")[0]
 
+    @cached_property
+    def has_foreign_hes(self) -> bool:
+        return any(hes.stands_in for hes in self.of_kind("hes"))
+
+    @property
+    def attached(self) -> PlannedNode | None:
+        return next((node for node in self.nodes.values() if node.attached), None)
+
     def pushing_meters(self) -> list[PlannedNode]:
-        return [n for n in self.nodes.values() if isinstance(n.spec, Meter) and n.spec.pushes]
+        """Those whose pushes a run hears of."""
+        heard = () if self.has_foreign_hes else self.nodes.values()
+        return [n for n in heard if isinstance(n.spec, Meter) and n.spec.pushes]
+
+    def has_books(self, charger: str) -> bool:
+        """Whether a run hears of its transactions from both sides."""
+        return not (self.has_foreign_hes or self.nodes[charger].stands_in)
 
     def is_routed(self, meter: str) -> bool:
         """Whether the HES may be this meter's client itself."""
@@ -128,6 +143,7 @@ def plan_network(
         if found := [document.problem(root + path, text) for path, text in islice(problems, 20)]:
             raise BadInput(*found)
 
+    written, topology = topology.nodes, stand_ins.as_played(topology)
     refuse(network_checks.size_problems(topology))
     groups = {
         name: tuple(f"{name}-{n + 1}" for n in range(spec.count)) if spec.count else (name,)
@@ -153,7 +169,8 @@ def plan_network(
         for position, name in enumerate(names, 1):
             number = len(nodes) + 1
             files = extension, tables, template
-            nodes[name] = PlannedNode(name, number, str(prefix[number]), spec, *files, position)
+            node = PlannedNode(name, number, str(prefix[number]), spec, *files, position)
+            nodes[name] = stand_ins.cast(node, written[group], attached)
 
     refuse(network_checks.profile_problems(topology))
     refuse(network_checks.link_problems(topology, lambda name: _members(name, groups, nodes)))
@@ -183,18 +200,22 @@ def plan_network(
             *dict.fromkeys(of_templates),
         ),
     )
+    if attached is not None:
+        stand_ins.check_attached(attached, plan)
+    refuse(stand_ins.problems(plan))
     refuse(network_checks.path_problems(plan))
     refuse(network_checks.charger_problems(plan))
     refuse(network_checks.object_problems(plan))
     refuse(abilities.poll_problems(plan))
-    return plan
+    more = (document.problem(root + at, text) for at, text in stand_ins.cautions(plan))
+    return replace(plan, cautions=(*plan.cautions, *more))
 
 
 def _reach(nodes: Mapping[str, PlannedNode], pairs: list[Pair]) -> tuple[Routes, Custody]:
     aps = {name: node.spec for name, node in nodes.items() if isinstance(node.spec, Ap)}
     routes = Routes(pairs, forwarders=(name for name, ap in aps.items() if ap.forwards))
     hes = next((name for name, node in nodes.items() if node.spec.kind == "hes"), None)
-    if hes is None:
+    if hes is None or nodes[hes].stands_in:
         return routes, Custody()
     meters = (name for name, node in nodes.items() if node.spec.kind == "meter")
     return routes, plan_custody(hes, meters, aps, Routes(pairs, forwarders=aps), routes)

@@ -24,15 +24,33 @@ def targets_of(step: Step, network: NetworkPlan) -> tuple[str, ...]:
     for kind, nodes in (("hes", network.of_kind("hes")), (kinds[0], present)):
         if not nodes:
             raise Refused((step.action,), f"{step.action} needs a node of kind {kind}")
+    if network.has_foreign_hes:
+        raise Refused(
+            (step.action,),
+            f"{step.action} is the work of meternet's HES, and your own software stands in for "
+            f"{network.hes.name}; use exec and wait",
+        )
     if step.targets is None:
-        return tuple(node.name for node in present)
+        return _with_books(step, [node.name for node in present], network)
     targets: dict[str, None] = {}
     for position, name in enumerate(step.targets):
         names = members(name, ("targets", position))
-        if network.nodes[names[0]].spec.kind not in kinds:
-            raise Refused(("targets", position), f"{name!r} is not a {' or '.join(kinds)}")
+        if (kind := network.nodes[names[0]].spec.kind) not in kinds:
+            problem = f"{name!r} is not a {' or '.join(kinds)}"
+            if kind == "host" and "meter" in kinds:
+                problem += "; if its command plays one, give it role: meter"
+            raise Refused(("targets", position), problem)
         targets.update(dict.fromkeys(names))
-    return tuple(targets)
+    return _with_books(step, list(targets), network)
+
+
+def _with_books(step: Step, targets: list[str], network: NetworkPlan) -> tuple[str, ...]:
+    """Only meternet's own chargers say what their transactions should come to."""
+    theirs = [name for name in targets if step.await_transactions and not network.has_books(name)]
+    if theirs and (step.targets or theirs == targets):
+        problem = f"your own software stands in for {theirs[0]}, so its transactions are unknown"
+        raise Refused((step.action,), problem)
+    return tuple(name for name in targets if name not in theirs)
 
 
 def _kinds(action: str) -> tuple[str, ...]:

@@ -256,9 +256,19 @@ class ApConfig:
 
 
 @dataclass(frozen=True)
+class Service:
+    """The port on which a user's command is to listen, at most `start_limit_s` after its start."""
+
+    carrier: Literal["tcp", "udp"]
+    port: int
+    start_limit_s: float = 45.0  # less than the runner waits for a silent node
+
+
+@dataclass(frozen=True)
 class HostConfig:
     identity: Identity
     command: tuple[str, ...] | None = None
+    serves: Service | None = None
 
 
 @dataclass(frozen=True)
