@@ -18,7 +18,9 @@ if TYPE_CHECKING:
         Scenario,
         load,
         read_results,
+        up,
     )
+    from meternet.live.network import LiveNetwork as LiveNetwork
 
 __all__ = [
     "BadInput",
@@ -28,11 +30,14 @@ __all__ = [
     "Scenario",
     "load",
     "read_results",
+    "up",
 ]
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "LiveNetwork":  # not in __all__, since `import *` would bring Mininet along
+            return import_module("meternet.live.network").LiveNetwork
         if name not in __all__:
             raise AttributeError(f"module 'meternet' has no attribute {name!r}")
         return getattr(import_module("meternet.api"), name)

@@ -1,8 +1,9 @@
-"""Scenario files as pytest tests, and a fixture that runs one.
+"""Scenario files as pytest tests, a fixture that runs one, and one that keeps a network up.
 
 pytest imports this in every project that has meternet installed, so the rest is imported late.
 """
 
+import contextlib
 import glob
 import os
 import warnings
@@ -10,7 +11,7 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -18,7 +19,9 @@ from meternet.errors import MeternetError
 
 if TYPE_CHECKING:
     from meternet.api import Location, Results
+    from meternet.live.network import LiveNetwork
 
+_TOPOLOGY = "meternet_topology"
 _SETTING = "meternet_scenarios"
 _FILES = pytest.StashKey[list[Path]]()
 _ENTERED = pytest.StashKey[set[Path]]()
@@ -45,24 +48,47 @@ class ScenarioRunner:
         tolerance: str | Sequence[str] = (),
     ) -> "Results":
         from meternet.api import Results, Scenario
-        from meternet.results.naming import new_folder
 
         __tracebackhide__ = True
-        file = self.root / scenario
-        is_shipped = str(scenario).isidentifier() and not file.is_file()
-        runnable = Scenario(str(scenario if is_shipped else file)).override(overrides or {})
+        runnable = Scenario(self._find(scenario)).override(overrides or {})
         if baseline is not None and not isinstance(baseline, Results):
             baseline = self.root / baseline
         try:
-            out = new_folder(file.stem, self.out)
+            out = self._new_folder(scenario)
             results = runnable.run(
                 out, seed=seed, baseline=baseline, tolerance=tolerance, progress=True
             )
         except (MeternetError, OSError) as error:
             raise error.with_traceback(None) from None  # the message says all
-        for cause in results.fidelity.warnings:
-            warnings.warn(FidelityWarning(f"{results.name}: {cause}"), stacklevel=2)
+        _warn_of_fidelity(results)
         return results
+
+    @contextlib.contextmanager
+    def up(
+        self, topology: "Location", overrides: Mapping[str, object] | None = None, **options: Any
+    ) -> "Iterator[LiveNetwork]":
+        """As `meternet.up`."""
+        from meternet.api import up
+
+        out = self._new_folder(topology)
+        with up(self._find(topology), overrides, out=out, **options) as network:
+            yield network
+        _warn_of_fidelity(network.results)
+
+    def _find(self, name: "Location") -> str:
+        file = self.root / name
+        is_shipped = str(name).isidentifier() and not file.is_file()
+        return str(name if is_shipped else file)
+
+    def _new_folder(self, name: "Location") -> Path:
+        from meternet.results.naming import new_folder
+
+        return new_folder(Path(name).stem, self.out)
+
+
+def _warn_of_fidelity(results: "Results") -> None:
+    for cause in results.fidelity.warnings:
+        warnings.warn(FidelityWarning(f"{results.name}: {cause}"), stacklevel=3)
 
 
 @pytest.fixture(scope="session")
@@ -73,6 +99,25 @@ def run_scenario(
     out = pytestconfig.getoption("meternet_out")
     folder = pytestconfig.invocation_params.dir / out if out else tmp_path_factory.mktemp("runs")
     return ScenarioRunner(_root(pytestconfig), folder)
+
+
+@pytest.fixture
+def live_network(
+    request: pytest.FixtureRequest, run_scenario: ScenarioRunner
+) -> "Iterator[LiveNetwork]":
+    """The running network of the topology that the test's marker `meternet_topology` names."""
+    usage = f'@pytest.mark.{_TOPOLOGY}("neighbourhood")'
+    if not (marker := request.node.get_closest_marker(_TOPOLOGY)):
+        pytest.fail(f"live_network needs a topology; mark the test with {usage}", pytrace=False)
+    try:
+        with contextlib.ExitStack() as stack:
+            try:
+                network = stack.enter_context(run_scenario.up(*marker.args, **marker.kwargs))
+            except TypeError as error:
+                raise MeternetError(f"{_TOPOLOGY}: {error}; write it as {usage}") from None
+            yield network
+    except (MeternetError, OSError) as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
 
 
 class ScenarioFile(pytest.File):
@@ -107,6 +152,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", f"meternet: a scenario file that {_SETTING} names")
+    config.addinivalue_line(
+        "markers", f"{_TOPOLOGY}(topology, overrides, seed, port, attach): what live_network runs"
+    )
     files = [file for file in dict.fromkeys(_named_files(config)) if not _is_left_out(file, config)]
     config.stash[_FILES], config.stash[_ENTERED] = files, set()
     source, here = config.args_source, config.invocation_params.dir

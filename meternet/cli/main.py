@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meternet.cli import bridge_command, decode_command, read_command, serve_command
+from meternet.cli import bridge_command, decode_command, exec_command, read_command, serve_command
 from meternet.cli.control_flags import Host, Password, Port, access_of
 from meternet.errors import BadInput, MachineLacks, MeternetError
 
@@ -157,6 +157,7 @@ def check(
     raise typer.Exit(check_files(files))
 
 
+app.command("exec")(exec_command.execute)
 app.command()(decode_command.decode)
 app.command()(read_command.read)
 app.command()(bridge_command.bridge)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mininet.link import Intf, Link
+from meternet.network.entered import Intf, Link
 
 
 class TunIntf(Intf):

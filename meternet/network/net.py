@@ -2,20 +2,16 @@
 
 import asyncio
 import itertools
-import os
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mininet.net import Mininet
-from mininet.topo import Topo
-from mininet.util import numCores
-
 from meternet.errors import MachineLacks, MeternetError
 from meternet.network import attachment, wiring
 from meternet.network.configs import Configs
+from meternet.network.entered import EnteredNetwork, Topo
 from meternet.network.link import EngineLink, TunIntf
 from meternet.network.live_messages import Answer, Question
 from meternet.network.messages import (
@@ -56,7 +52,7 @@ class PlannedTopo(Topo):
                 self.addLink(first, second, name=link.name)
 
 
-class Network(Mininet):
+class Network(EnteredNetwork):
     """Make it inside an event loop; then `claim()`, `boot()`, and at last `stop()`.
 
     `tell` is called with what nodes report, and with any process's death.
@@ -70,18 +66,11 @@ class Network(Mininet):
         tell: Callable[[News], None],
         schedule: Schedule | None = None,
     ) -> None:
-        # Mininet's own start-up demands root, rewrites sysctls of the host, and runs grep.
-        Mininet.inited = True
-        numCores.ncores = os.cpu_count()
-        super().__init__(
-            PlannedTopo(plan, seed, schedule),
-            host=SandboxHost,
-            link=EngineLink,
-            intf=TunIntf,
-            controller=None,
-        )
+        topo = PlannedTopo(plan, seed, schedule)
+        super().__init__(topo, host=SandboxHost, link=EngineLink, intf=TunIntf)
         self.plan, self.seed, self._tell = plan, seed, tell
         self.schedule = schedule or Schedule()
+        self.is_live = False  # if so, someone may yet mend what the schedule leaves broken
         self.origin = 0.0  # the monotonic time from which events count, once `boot` has returned
         self._answers: asyncio.Queue[tuple[str, Any]] = asyncio.Queue()
         self._alive: set[str] = set()
