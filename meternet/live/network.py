@@ -17,7 +17,7 @@ from meternet.results.stored import Results
 Names = str | Sequence[str]
 Pair = Sequence[str | LiveHost]
 _NO_IPERF = "Mininet's needs IPv4 and iperf 2. Run iperf3 in two nodes, with popen()"
-_NO_XTERM = "use `meternet exec NODE` in another terminal"
+NO_XTERM = "use `meternet exec NODE` in another terminal"
 
 
 class LiveNetwork(EnteredNetwork):
@@ -162,7 +162,7 @@ class LiveNetwork(EnteredNetwork):
     delNode = refused("delNode")
     delLink = refused("delLink")
     iperf = refused("iperf", _NO_IPERF)
-    startTerms = refused("startTerms", _NO_XTERM)
+    startTerms = refused("startTerms", NO_XTERM)
     runCpuLimitTest = refused("runCpuLimitTest", "its nodes have no CPU limits")
 
     def _run_step(self, step: object, keys: Mapping[str, object], wait: bool) -> StepState:

@@ -19,8 +19,9 @@ def refused(name: str, why: str = SET_BY_TOPOLOGY) -> Callable[..., NoReturn]:
     """In place of a method of Mininet's that cannot work here."""
 
     def method(*_: object, **__: object) -> NoReturn:
-        raise MeternetError(f"{name} is not available: {why}")
+        raise MeternetError(method.__doc__)
 
+    method.__doc__ = f"{name} is not available: {why}"
     return method
 
 
