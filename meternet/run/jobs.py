@@ -68,7 +68,8 @@ def _minding_the_aps(
     for meter, ap in stored.items():
         behind[ap].append(meter)
     for ap, meters in behind.items():
-        cut_at = network.origin + cut_off_s(ap, network.plan, network.schedule)
+        cut_s = math.inf if network.is_live else cut_off_s(ap, network.plan, network.schedule)
+        cut_at = network.origin + cut_s
         due_at, reason = min(
             (cut_at + _ON_THE_WAY_S, f"no result: {ap} is cut off from the HES for good"),
             ((expires_at or math.inf) + LAST_WORD_S, f"expired, with no word from {ap}"),

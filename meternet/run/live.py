@@ -27,6 +27,7 @@ class LiveRun(Run):
             super().interrupt()
 
     async def _boot_and_step(self, network: Network, folder: RunFolder) -> None:
+        network.is_live = True
         network.power.make_restartable(network.hosts)
         await super()._boot_and_step(network, folder)
 
