@@ -78,6 +78,7 @@ class LinkProcedures:
             "between": link.spec.between,
             "medium": link.spec.medium,
             "hub": link.hub,
+            "mostHops": link.spec.hops.most,
             "pairs": link.pairs,
             "cut": [position for pair, position in positions.items() if pair in down],
             **_written(*usual),
