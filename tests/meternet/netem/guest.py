@@ -113,7 +113,10 @@ def _share(folder, tag):
 def _bytecode(folder):
     """Compiles out here what the guest will import, since in there it would take a minute."""
     env = os.environ | {"PYTHONPYCACHEPREFIX": str(folder), "PYTHONDONTWRITEBYTECODE": ""}
-    imports = "import meternet.cli.main, meternet.cli.run, meternet.network.fork_server"
+    imports = (
+        "import meternet.cli.main, meternet.cli.run, meternet.network.fork_server, "
+        "tests.meternet.netem.steered"
+    )
     subprocess.run([sys.executable, "-c", imports], env=env, cwd=ROOT, check=True)
     return folder
 

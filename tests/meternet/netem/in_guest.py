@@ -19,7 +19,7 @@ from types import SimpleNamespace
 
 from tests.meternet.netem.guest import LOAD_NETEM
 
-BEFORE_NETEM, AS_A_USER = "missing", "user"
+BEFORE_NETEM, AS_A_USER, STEERED = "missing", "user", "steered"
 PR_SET_DUMPABLE = 4
 
 
@@ -72,6 +72,7 @@ def start_fork_server(command, pass_fds, **_):
 def run(scenario):
     from meternet.cli.main import dispatch
     from tests.meternet.machines import ordinary_user
+    from tests.meternet.netem import steered
 
     folder = Path(os.environ["TMPDIR"], scenario.stem)
     folder.mkdir()
@@ -86,8 +87,11 @@ def run(scenario):
             ordinary_user()
             # An exec would do this: without it, the new user may not write to its own /proc.
             ctypes.CDLL(None).prctl(PR_SET_DUMPABLE, 1)
-        sys.argv[1:] = ["run", scenario.name, "--out", "out"]
-        dispatch()
+        if scenario.stem == STEERED:
+            steered.main(scenario.name)
+        else:
+            sys.argv[1:] = ["run", scenario.name, "--out", "out"]
+            dispatch()
 
     scenario.with_suffix(".status").write_text(str(Fork(work).wait()))
     shutil.copyfile(folder / "output", scenario.with_suffix(".txt"))

@@ -143,6 +143,7 @@ def runs(tmp_path_factory, namespaces):
     scenarios = {
         "missing": pair("delay: 1ms", "  - wait: 1s").replace("nodes:", "shaper: netem\n  nodes:"),
         "impaired": impairments(),
+        "steered": pair("delay: 1ms", "").replace("nodes:", "shaper: netem\n  nodes:"),
         "user": fleet_on_profiles(),
         "netem": agreement.scenario("netem", agreement.QUICK, agreement.QUICK_SPAN_S),
         "engine": agreement.scenario("engine", agreement.QUICK, agreement.QUICK_SPAN_S),
@@ -301,3 +302,15 @@ def test_a_profile_gives_its_round_trip(runs, profile):
     delay_ms, jitter_ms = PROFILES[profile]
     best_ms = min(ms for _, ms in runs["user"].replies(profile))
     assert 2 * (delay_ms - jitter_ms) <= best_ms < 2 * (delay_ms + jitter_ms) + 80
+
+
+def test_a_live_link_is_changed_cut_and_restored(runs):
+    run = runs["steered"]
+    for name in ("slowed", "restored"):
+        assert [200 <= ms < 250 for _, ms in run.replies(name)] == [True] * 3
+    assert run.replies("cut") == []
+    told = json.loads(run.output)
+    down = told["counters"]["links"]["wire"]["down"]
+    assert (100 <= down["transitMs"] < 125, down["queueBytes"]) == (True, None)
+    assert "duplicate and reorder" in told["duplicate"]
+    assert "netem cannot express corrupt" in told["corrupt"]
