@@ -34,13 +34,12 @@ def password_of(flag: str | None) -> str | None:
 
 
 def access_of(port: int | None, host: str | None, password: str | None) -> Access | None:
-    """None without a port. Raises BadInput."""
-    secret = password_of(password)
+    """None without a port, and then the variable is left to `meternet read`. Raises BadInput."""
     if port is None:
         for flag, value in (("--host", host), ("--password", password)):
             if value is not None:
                 raise BadInput(f"{flag} is for the control API, which needs --port")
         return None
-    access = Access(port, LOOPBACK if host is None else host, None, secret)
+    access = Access(port, LOOPBACK if host is None else host, None, password_of(password))
     access.addresses()
     return access

@@ -3,7 +3,6 @@
 import asyncio
 import os
 import socket
-import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from http import HTTPStatus
@@ -15,6 +14,7 @@ from aiohttp.http import HttpProcessingError
 from meternet.control import limits, wire
 from meternet.control.routes import Routes, refuse
 from meternet.control.wire import Refusal
+from meternet.live.address import peer_of
 
 _UNSENT_BYTES = 16_384
 _CLIENTS_FAULTS = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
@@ -75,7 +75,7 @@ class Entrance:
         await asyncio.sleep(0)
 
     def _refusal(self, client: socket.socket) -> Refusal | None:
-        if self._routes.for_owner and _user_of(client) != os.geteuid():
+        if self._routes.for_owner and peer_of(client).uid != os.geteuid():
             return Refusal(HTTPStatus.FORBIDDEN, "this socket serves only the user who started it")
         if len(self._transports) >= limits.CONNECTIONS:
             cause = f"{limits.CONNECTIONS} connections are open already; try later"
@@ -132,12 +132,6 @@ class _Connection(web.RequestHandler):
     def log_exception(self, *args: Any, **kw: Any) -> None:
         if not isinstance(kw.get("exc_info"), _CLIENTS_FAULTS):
             super().log_exception(*args, **kw)
-
-
-def _user_of(client: socket.socket) -> int:
-    ucred = struct.Struct("iII")
-    _, uid, _ = ucred.unpack(client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, ucred.size))
-    return int(uid)
 
 
 async def _turn_away(client: socket.socket, refusal: Refusal) -> None:

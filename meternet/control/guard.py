@@ -72,7 +72,7 @@ class Guard:
             cause = "a password is needed; send it by HTTP basic authentication"
             raise Refusal(HTTPStatus.UNAUTHORIZED, cause, _CHALLENGE)
         self._brake(visitor.address, now)
-        user, _, given = credentials.partition(b":")
+        user, _, given = credentials.partition(":")
         right_user = self._access.user is None or _matches(user, self._access.user)
         if not (_matches(given, password) & right_user):
             self._guesses.setdefault((visitor.address, _digest(credentials)), now)
@@ -97,7 +97,7 @@ class Guard:
                 )
 
 
-def _credentials(visitor: Visitor) -> bytes | None:
+def _credentials(visitor: Visitor) -> str | None:
     """`user:password`, as RFC 7617 has it."""
     scheme, _, token = (visitor.authorization or "").partition(" ")
     tokens = [
@@ -109,15 +109,19 @@ def _credentials(visitor: Visitor) -> bytes | None:
         return None
     try:
         # A subprotocol can hold neither the padding nor "/", so base64url is taken as well.
-        return base64.urlsafe_b64decode((tokens[0] if tokens else token) + "==")
+        credentials = base64.urlsafe_b64decode((tokens[0] if tokens else token) + "==")
     except ValueError:
-        return b""
+        return ""
+    try:
+        return credentials.decode()
+    except UnicodeError:
+        return credentials.decode("latin-1")  # What a script's btoa() gives.
 
 
-def _matches(given: bytes, secret: str) -> bool:
+def _matches(given: str, secret: str) -> bool:
     """Digests are compared, so that not even the length shows in the time taken."""
-    return hmac.compare_digest(_digest(given), _digest(secret.encode(errors="surrogateescape")))
+    return hmac.compare_digest(_digest(given), _digest(secret))
 
 
-def _digest(data: bytes) -> bytes:
-    return hashlib.sha256(data).digest()
+def _digest(text: str) -> bytes:
+    return hashlib.sha256(text.encode(errors="surrogatepass")).digest()

@@ -3,8 +3,6 @@
 REQUEST_BYTES = 1 << 20
 FRAME_BYTES = 4 * REQUEST_BYTES
 """Up to here, a WebSocket outlives a request that is too large."""
-NESTING = 32
-NUMBER = 1 << 63
 UUID_CHARACTERS = 128
 
 CONNECTIONS = 128

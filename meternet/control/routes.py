@@ -96,8 +96,7 @@ def _visitor(request: web.BaseRequest) -> Visitor:
         """A repeated one is joined, and so matches nothing."""
         return ", ".join(request.headers.getall(name)) if name in request.headers else None
 
-    claims = map(header, (hdrs.HOST, hdrs.ORIGIN, hdrs.AUTHORIZATION))
-    host, origin, authorization = claims
+    host, origin, authorization = map(header, (hdrs.HOST, hdrs.ORIGIN, hdrs.AUTHORIZATION))
     return Visitor(request.remote or "", host, origin, authorization, subprotocols(request))
 
 

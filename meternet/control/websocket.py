@@ -131,8 +131,14 @@ class Conversation:
 
     async def _send(self, uuid: str | None, answer: Answer) -> bool:
         """Returns once the kernel has all of it, or False if the client is gone."""
-        async with self._turn:
-            with suppress(ConnectionError):
-                await self._socket.send_frame(wire.addressed(uuid, answer.json), WSMsgType.TEXT)
-                return True
+        await self._turn.acquire()
+        writing = asyncio.create_task(self._write(wire.addressed(uuid, answer.json)))
+        writing.add_done_callback(lambda _: self._turn.release())
+        # Once a write that waits has been cancelled, aiohttp holds back no later one.
+        return await asyncio.shield(writing)
+
+    async def _write(self, message: bytes) -> bool:
+        with suppress(ConnectionError):
+            await self._socket.send_frame(message, WSMsgType.TEXT)
+            return True
         return False

@@ -10,14 +10,13 @@ import msgspec
 from meternet.control import limits
 from meternet.control.procedure import Payload
 from meternet.errors import BadInput
+from protocols.json_limits import MAX_DEPTH, beyond_limits
 
 VERSION = "0.0.1"
 SUBPROTOCOL = f"ui{VERSION}"
 PATH = f"/ui/{VERSION}/"
 
 TOO_LARGE = f"the request is larger than {limits.REQUEST_BYTES:,} bytes"
-_TOO_DEEP = f"the request is nested more than {limits.NESTING} deep"
-_TOO_GREAT = "the request holds a number that does not fit in 64 bits"
 _LEADING_UUID = re.compile(rb'\s*\[\s*"([ !#-\[\]-~]{1,%d})"' % limits.UUID_CHARACTERS)
 
 
@@ -87,6 +86,8 @@ def addressed(uuid: str | None, answer: bytes) -> bytes:
 def _payload(value: object) -> Payload:
     if not isinstance(value, dict):
         raise BadInput("the payload must be a JSON object, such as {}")
+    if problem := beyond_limits([value]):
+        raise BadInput(problem)
     return value
 
 
@@ -98,12 +99,11 @@ def _decode(data: bytes) -> object:
     except UnicodeDecodeError as error:
         raise BadInput(f"the request is not UTF-8 at byte {error.start}") from None
     except RecursionError:
-        raise BadInput(_TOO_DEEP) from None
+        raise BadInput(f"nested more than {MAX_DEPTH} deep") from None
     except msgspec.ValidationError:
-        raise BadInput(_TOO_GREAT) from None
+        raise BadInput("a number is beyond 64 bits") from None
     except msgspec.DecodeError as error:
         raise BadInput(f"the request is not JSON: {_fault(error, data)}") from None
-    _check_bounds(value)
     return value
 
 
@@ -113,21 +113,6 @@ def _fault(error: msgspec.DecodeError, data: bytes) -> str:
         at = int(place[1])
         return f"{fault}, near {data[max(at - 12, 0) : at + 12].decode(errors='replace')!r}"
     return fault
-
-
-def _check_bounds(value: object) -> None:
-    level, depth = [value], 0
-    while level:
-        inner: list[object] = []
-        for item in level:
-            if isinstance(item, int | float):
-                if not -limits.NUMBER <= item < limits.NUMBER:
-                    raise BadInput(_TOO_GREAT)
-            elif isinstance(item, dict | list):
-                if depth == limits.NESTING:
-                    raise BadInput(_TOO_DEEP)
-                inner += item.values() if isinstance(item, dict) else item
-        level, depth = inner, depth + 1
 
 
 def _without_surrogates(value: Any) -> Any:

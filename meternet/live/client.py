@@ -5,18 +5,16 @@ import http.client
 import json
 import os
 import socket
-import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
 from meternet.errors import BadInput, MeternetError
-from meternet.live.address import owner_socket
+from meternet.live.address import owner_socket, peer_of
 
 Answer = dict[str, Any]
 ANSWER_S = 60.0
-_CREDENTIALS = struct.Struct("iII")
 
 
 class Refusal(MeternetError):
@@ -76,8 +74,7 @@ class Client:
         with socket.socket(socket.AF_UNIX) as peer:
             peer.settimeout(timeout_s)
             peer.connect(owner_socket(self.pid))
-            packed = peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-            pid, uid, _ = _CREDENTIALS.unpack(packed)
+            pid, uid, _ = peer_of(peer)
             if uid != os.geteuid():
                 raise Unreachable(f"the socket of {self} is held by another user, {uid}")
             if pid != self.pid:

@@ -5,19 +5,19 @@ from typing import Any
 
 import msgspec
 
+from protocols import json_limits
 from protocols.ocpp.errors import Code, Fault
 
 Payload = dict[str, Any]
 
 MAX_MESSAGE_BYTES = 2**20
-MAX_DEPTH = 32
+MAX_DEPTH = json_limits.MAX_DEPTH
 MAX_ID = 36
 MAX_DESCRIPTION = 255
 UNREAD_ID = "-1"
 """In the CALLERROR for a message whose own id cannot be read."""
 
 _CALL, _CALL_RESULT, _CALL_ERROR = 2, 3, 4
-_NUMBER_LIMIT = 2**63
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def decode(text: str | bytes) -> Frame:
     if not (isinstance(id, str) and 0 < len(id) <= MAX_ID):
         problem = f"the message id is not text of 1 to {MAX_ID} characters"
         raise Malformed(Code.RPC_FRAMEWORK, problem, is_answer=is_answer)
-    if problem := _beyond_limits(rest, MAX_DEPTH):
+    if problem := json_limits.beyond_limits(rest):
         raise Malformed(Code.PROPERTY, problem, id, is_answer=is_answer)
     match rest:
         # OCPP-J allows null for an empty payload.
@@ -96,16 +96,3 @@ def decode(text: str | bytes) -> Frame:
         problem = f"a message of type {kind} has other parts"
         raise Malformed(Code.RPC_FRAMEWORK, problem, id, is_answer=is_answer)
     raise Malformed(Code.MESSAGE_TYPE, "the message type is not 2, 3 or 4", id)
-
-
-def _beyond_limits(value: object, depth_left: int) -> str:
-    if isinstance(value, int | float):
-        return "a number is beyond 64 bits" if abs(value) >= _NUMBER_LIMIT else ""
-    if not isinstance(value, list | dict):
-        return ""
-    if depth_left < 0:
-        return f"nested more than {MAX_DEPTH} deep"
-    for inner in value.values() if isinstance(value, dict) else value:
-        if problem := _beyond_limits(inner, depth_left - 1):
-            return problem
-    return ""

@@ -5,6 +5,8 @@ import threading
 import time
 import uuid
 
+import pytest
+
 from meternet.control.access import Access
 from meternet.control.server import Server
 from meternet.errors import BadInput
@@ -97,3 +99,11 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline, "it never came about"
         time.sleep(0.005)
+
+
+@pytest.fixture
+def served(caplog):
+    """Whatever a client does, the server logs nothing."""
+    with Served() as served:
+        yield served
+    assert caplog.get_records("call") + caplog.records == []
