@@ -70,6 +70,7 @@ class Entrance:
             task = asyncio.create_task(_turn_away(client, refusal))
             self._refusals.add(task)
             task.add_done_callback(self._refusals.discard)
+            task.add_done_callback(lambda _: client.close())
         else:
             client.close()
         await asyncio.sleep(0)
@@ -92,6 +93,7 @@ class _Connection(web.RequestHandler):
             loop=asyncio.get_running_loop(),
             keepalive_timeout=limits.PATIENCE_S,
             auto_decompress=False,
+            access_log=None,  # type: ignore[arg-type]
         )
         self._transports = transports
         self._giving_up: asyncio.TimerHandle | None = None
@@ -107,6 +109,13 @@ class _Connection(web.RequestHandler):
         if self._giving_up:
             self._giving_up.cancel()
         super().connection_lost(exc)
+
+    async def start(self) -> None:
+        try:
+            await super().start()
+        except ValueError as error:  # aiohttp would leave the connection open and unserved.
+            self._own.write(_as_http(_not_http(f"its URL cannot be read: {error}")))
+            self.force_close()
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -126,8 +135,7 @@ class _Connection(web.RequestHandler):
     ) -> web.StreamResponse:
         if not isinstance(exc, HttpProcessingError):
             return super().handle_error(request, status, exc, message)
-        fault = exc.message.partition("\n")[0][:120].rstrip(":")
-        return refuse(Refusal(HTTPStatus.BAD_REQUEST, f"the request is not valid HTTP: {fault}"))
+        return refuse(_not_http(exc.message))
 
     def log_exception(self, *args: Any, **kw: Any) -> None:
         if not isinstance(kw.get("exc_info"), _CLIENTS_FAULTS):
@@ -137,13 +145,24 @@ class _Connection(web.RequestHandler):
 async def _turn_away(client: socket.socket, refusal: Refusal) -> None:
     """Nothing that it sends is parsed. It is read, as closing on unread bytes resets the client."""
     loop = asyncio.get_running_loop()
+    with suppress(OSError):
+        async with asyncio.timeout(limits.PATIENCE_S):
+            await loop.sock_recv(client, 65_536)  # An answer before its request upsets a client.
+            await loop.sock_sendall(client, _as_http(refusal))
+            while await loop.sock_recv(client, 65_536):
+                await asyncio.sleep(0)
+
+
+def _not_http(fault: str) -> Refusal:
+    first_line = fault.partition("\n")[0][:120].rstrip(":")
+    return Refusal(HTTPStatus.BAD_REQUEST, f"the request is not valid HTTP: {first_line}")
+
+
+def _as_http(refusal: Refusal) -> bytes:
+    """For where aiohttp has no request to respond to."""
     body = wire.encode(wire.failure(refusal))
     head = (
         f"HTTP/1.1 {refusal.status.value} {refusal.status.phrase}\r\nConnection: close\r\n"
         f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
     )
-    with client, suppress(OSError):
-        async with asyncio.timeout(limits.FAREWELL_S):
-            await loop.sock_sendall(client, head.encode() + body)
-            while await loop.sock_recv(client, 65_536):
-                await asyncio.sleep(0)
+    return head.encode() + body

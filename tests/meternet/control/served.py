@@ -1,6 +1,7 @@
 """A `Server` in a thread of its own, with procedures made for trying the transport."""
 
 import asyncio
+import logging
 import threading
 import time
 import uuid
@@ -104,6 +105,7 @@ def until(condition):
 @pytest.fixture
 def served(caplog):
     """Whatever a client does, the server logs nothing."""
+    caplog.set_level(logging.INFO)
     with Served() as served:
         yield served
     assert caplog.get_records("call") + caplog.records == []

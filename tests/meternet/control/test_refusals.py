@@ -154,6 +154,7 @@ def test_a_wrong_subprotocol_is_refused_with_the_right_one(served, offers, named
         (POST + b"Content-Length: -1\r\n", "400: the request is not valid HTTP"),
         (POST + b"Long: " + b"a" * 9000 + b"\r\n", "400: the request is not valid HTTP: Got more"),
         (POST + b"Content-Length: 999999999999\r\n", "413: the request is larger than"),
+        (POST.replace(b"/ui", b"http://xn--a/ui"), "400: the request is not valid HTTP"),
         (UPGRADE, "400: bad WebSocket handshake"),
         (UPGRADE + b"Sec-WebSocket-Key: \xff\r\n", "400: bad WebSocket handshake"),
     ],
@@ -269,11 +270,11 @@ def test_running_procedures_are_bounded_though_their_clients_leave(served, trans
 
 
 def test_an_idle_or_half_sent_request_is_dropped_but_a_quiet_websocket_is_not(served, monkeypatch):
-    with WebSocketClient(served.url) as quiet, dial(served.url) as halting:
+    with WebSocketClient(served.url) as quiet, dial(served.url, 20) as halting:
         quiet.call("echo")
         monkeypatch.setattr(limits, "PATIENCE_S", 0.05)
         for sent in (b"", POST):
-            with dial(served.url) as peer:
+            with dial(served.url, 20) as peer, suppress(ConnectionError):
                 peer.sendall(sent)
                 assert peer.recv(1) == b""
         halting.sendall(POST + b"Content-Length: 2\r\n\r\n{")

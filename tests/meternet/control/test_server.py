@@ -262,6 +262,7 @@ def test_no_client_holds_up_the_end(served, monkeypatch):
         deaf.send("subscribe", size=1_000_000, every=0)
         deaf.send("echo")
         until(lambda: served.pulled)
+        HttpClient(served.owner).call("echo")  # By now it has read the others.
         began = time.monotonic()
         served.stop()
         assert time.monotonic() - began < 5
