@@ -23,7 +23,7 @@ Host = Annotated[
 ]
 Password = Annotated[
     str | None,
-    Option(metavar="TEXT", help="Their password. Default: $METERNET_PASSWORD, or else none."),
+    Option(metavar="TEXT", help="Their password. Default: $METERNET_API_PASSWORD, or else none."),
 ]
 
 
@@ -34,12 +34,13 @@ def password_of(flag: str | None) -> str | None:
 
 
 def access_of(port: int | None, host: str | None, password: str | None) -> Access | None:
-    """None without a port, and then the variable is left to `meternet read`. Raises BadInput."""
+    """None without a port. Raises BadInput."""
+    secret = password_of(password)
     if port is None:
         for flag, value in (("--host", host), ("--password", password)):
             if value is not None:
                 raise BadInput(f"{flag} is for the control API, which needs --port")
         return None
-    access = Access(port, LOOPBACK if host is None else host, None, password_of(password))
+    access = Access(port, LOOPBACK if host is None else host, None, secret)
     access.addresses()
     return access

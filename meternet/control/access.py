@@ -7,7 +7,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from meternet.errors import BadInput
 
 LOOPBACK = "127.0.0.1"
-PASSWORD_VARIABLE = "METERNET_PASSWORD"
+PASSWORD_VARIABLE = "METERNET_API_PASSWORD"
 
 Address = IPv4Address | IPv6Address
 

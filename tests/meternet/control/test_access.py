@@ -16,7 +16,7 @@ from tests.meternet.control.served import Served
 
 @pytest.fixture(autouse=True)
 def _no_password(monkeypatch):
-    monkeypatch.delenv("METERNET_PASSWORD", raising=False)
+    monkeypatch.delenv("METERNET_API_PASSWORD", raising=False)
 
 
 def test_the_default_is_loopback_without_a_password():
@@ -57,17 +57,17 @@ def test_a_user_name_that_no_client_could_send_is_refused():
 
 @pytest.mark.parametrize(("flag", "password"), [(None, "sesame"), ("flag", "flag")])
 def test_the_variable_is_a_default_that_no_child_inherits(flag, password, monkeypatch):
-    monkeypatch.setenv("METERNET_PASSWORD", "sesame")
+    monkeypatch.setenv("METERNET_API_PASSWORD", "sesame")
     access = access_of(0, None, flag)
     assert access.password == password
     assert password not in repr(access)
-    assert "METERNET_PASSWORD" not in os.environ
+    assert "METERNET_API_PASSWORD" not in os.environ
 
 
-def test_without_a_port_the_variable_stays_for_a_step_that_reads_a_meter(monkeypatch):
-    monkeypatch.setenv("METERNET_PASSWORD", "12345678")
+def test_the_variable_is_not_inherited_without_a_port_either(monkeypatch):
+    monkeypatch.setenv("METERNET_API_PASSWORD", "sesame")
     assert access_of(None, None, None) is None
-    assert os.environ["METERNET_PASSWORD"] == "12345678"
+    assert "METERNET_API_PASSWORD" not in os.environ
 
 
 def test_a_port_is_named_while_in_use_and_free_at_once_afterwards():
