@@ -32,7 +32,7 @@ class LiveNetwork(EnteredNetwork):
         state = self.call("testbedState")
         self.name: str = state["name"]
         self.url: str | None = state["url"]
-        self.folder = Path(f"/proc/{pid}/cwd").readlink() / state["folder"]
+        self.folder = Path(state["folder"])
         topo = Topo()
         for node in self.node_states().values():
             topo.addHost(node.name, network=self, address=node.address)
@@ -173,7 +173,7 @@ class LiveNetwork(EnteredNetwork):
         except Refusal as refusal:
             if "step" not in (answer := refusal.answer):
                 raise
-        return msgspec.convert(answer["step"], StepState)
+        return msgspec.convert(answer["step"] | {"cautions": answer["cautions"]}, StepState)
 
     def _cause(
         self,

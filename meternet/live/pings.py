@@ -52,13 +52,11 @@ def longest_wait_s(links: Iterable[LinkState], pace: Pace) -> float:
         sending = pace.sources * pace.each * _PING_BITS / rate
         return delay + (hops - 1) * further + hops * (3 * jitter + sending)
 
-    return _LEAST_WAIT_S + 2 * sum(
-        max(
-            crossing_s(each.down, link.most_hops) + crossing_s(each.up, link.most_hops)
-            for each in (link, *link.exceptions)
-        )
-        for link in links
-    )
+    def round_trip_s(link: LinkState) -> float:
+        ways = [(link.down, link.up), *((each.down, each.up) for each in link.exceptions)]
+        return max(sum(crossing_s(way, link.most_hops) for way in both) for both in ways)
+
+    return _LEAST_WAIT_S + 2 * sum(map(round_trip_s, links))
 
 
 def islands(pairs: Iterable[tuple[str, str]], outages: Outages) -> dict[str, set[str]]:

@@ -18,7 +18,7 @@ class _State(Struct, rename="camel", frozen=True, kw_only=True):
 class NodeState(_State, frozen=True, kw_only=True):
     name: str
     kind: str
-    group: str | None
+    group: str
     address: str
     state: Literal["up", "off", "dead"]
 
@@ -40,7 +40,7 @@ class LinkState(_State, frozen=True, kw_only=True):
     down: Settings
     up: Settings
     exceptions: tuple[PairSettings, ...]
-    most_hops: int = 1
+    most_hops: int
 
 
 class OperationState(_State, frozen=True, kw_only=True):
@@ -51,8 +51,8 @@ class OperationState(_State, frozen=True, kw_only=True):
     done: float
     attempts: int
     latency_s: float | None
-    value: str | None
-    error: str | None
+    value: str
+    error: str
 
     @property
     def ok(self) -> bool:
@@ -71,11 +71,12 @@ class StepState(_State, frozen=True, kw_only=True):
     failed: int
     done: float
     started_s: float
-    duration_s: float | None
+    duration_s: float
     latency_s: Percentiles | None
     unmet: tuple[str, ...]
     operations: tuple[OperationState, ...] = ()
     steps: "tuple[StepState, ...]" = ()
+    cautions: tuple[str, ...] = ()  # only in the answer to the call that started it
 
     @property
     def passed(self) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import logging
 import os
+import select
 import subprocess
 import time
 import warnings
@@ -85,7 +86,13 @@ class EnteredHost(Host):
 
     def cmd(self, *args: Any, **kwargs: Any) -> Any:
         self._open_shell()
-        return super().cmd(*args, **kwargs)
+        if self.waiting:
+            raise MeternetError(f"the shell of {self.name} is still busy with {self.lastCmd!r}")
+        try:
+            return super().cmd(*args, **kwargs)
+        except BaseException:  # as by Ctrl-C: the shell would stay busy
+            self.terminate()
+            raise
 
     def sendCmd(self, *args: Any, **kwargs: Any) -> None:
         self._open_shell()
@@ -95,10 +102,13 @@ class EnteredHost(Host):
         """Mininet's own would wait for ever for a shell that has ended."""
         is_bounded = timeoutms is not None and timeoutms >= 0
         deadline = time.monotonic() + (timeoutms or 0) / 1000
+        poller = select.poll()  # Mininet's also answers when the shell can be written to
+        if self.shell:
+            poller.register(self.stdout, select.POLLIN)
         while not self.readbuf:
             has_ended = not self.shell or self.shell.poll() is not None
             left_ms = max(deadline - time.monotonic(), 0) * 1000 if is_bounded else _WATCH_MS
-            if ready := self.shell and self.pollOut.poll(min(left_ms, _WATCH_MS)):
+            if ready := self.shell and poller.poll(min(left_ms, _WATCH_MS)):
                 return ready
             if has_ended:
                 self.terminate()

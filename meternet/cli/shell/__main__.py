@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 
-from meternet.cli.console import console, printable
 from meternet.cli.shell.terminal import restoring
 from meternet.errors import INTERRUPTED, MeternetError
 from meternet.network.linux import die_with_parent
@@ -29,11 +28,16 @@ def main(pid: int) -> int:
     signal.signal(signal.SIGTERM, _end)
     signal.signal(signal.SIGHUP, _end)
     die_with_parent(signal.SIGTERM)
+    from meternet.cli.console import console, printable
     from meternet.cli.shell.commands import Shell
     from meternet.live.network import LiveNetwork
 
-    with restoring(), contextlib.closing(Shell(LiveNetwork(pid), console())) as shell:
-        return shell.converse()
+    try:
+        with restoring(), contextlib.closing(Shell(LiveNetwork(pid), console())) as shell:
+            return shell.converse()
+    except MeternetError as error:
+        console(sys.stderr).print(printable(f"meternet: {error}"))
+        return error.exit_status
 
 
 if __name__ == "__main__":
@@ -45,6 +49,3 @@ if __name__ == "__main__":
         with contextlib.suppress(OSError):
             os.write(1, b"\n")
         os._exit(INTERRUPTED)  # without waiting for a thread that `py` has started
-    except MeternetError as error:
-        console(sys.stderr).print(printable(f"meternet: {error}"))
-        sys.exit(error.exit_status)

@@ -129,8 +129,7 @@ def _take_main_word(action: str, bare: list[str], keys: Keys, names: Collection[
     others = [word for word in bare if word.partition(",")[0] not in names]
     if not (candidates := others or (bare if action in _NEEDS_A_WORD else [])):
         return None
-    bare.remove(candidates[0])
-    return candidates[0]
+    return bare.pop(bare.index(candidates[0]))
 
 
 def _take_duration(bare: list[str], keys: Keys) -> str | None:

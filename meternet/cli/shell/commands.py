@@ -18,7 +18,7 @@ from meternet.spec.link import Settings
 from meternet.spec.scenario import ACTIONS, Step
 
 _POLL_S = 0.1
-_EXAMPLES = {
+EXAMPLES = {
     "read": "energy meter-1 meter-2",
     "write": "0.0.96.1.1.255 value=hello",
     "read_profile": "2h meter-1",
@@ -54,7 +54,7 @@ Tab completes. Ctrl-C stops a command, and at an empty prompt it ends the networ
 
     @cached_property
     def _names(self) -> list[str]:
-        groups = (node.group for node in self.mn.node_states().values() if node.group)
+        groups = (node.group for node in self.mn.node_states().values())
         return list(dict.fromkeys([*self.mn, *groups]))
 
     def do_step(self, line: str) -> None:
@@ -115,6 +115,7 @@ Tab completes. Ctrl-C stops a command, and at an empty prompt it ends the networ
         return starting_with(text, words)
 
     def _follow(self, step: StepState) -> None:
+        self.say(*step.cautions, style="yellow")
         shown = ""
         try:
             while step.state == "running":
@@ -169,7 +170,7 @@ def _step_command(action: str) -> Callable[[Shell, str], None]:
     def command(self: Shell, line: str) -> None:
         self._follow(self.mn.start_step(arguments.step_of(action, line, self._names)))
 
-    lines = [f"Run this step. For example: {action} {_EXAMPLES.get(action, '')}".rstrip()]
+    lines = [f"Run this step. For example: {action} {EXAMPLES.get(action, '')}".rstrip()]
     if action not in ("exec", "parallel", "wait"):
         lines.append("Nodes and groups among the words are its targets; by default, all.")
         lines.append(f"Keys: {' '.join([*_own_keys(action), *(f'{key}=' for key in STEP_KEYS)])}")

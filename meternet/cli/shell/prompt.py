@@ -121,6 +121,7 @@ class Prompt(CLI):
             with restoring():
                 return 0 if self.onecmd(line) else None
         except KeyboardInterrupt:
+            self._typed_ahead.clear()
             self.say("", "Interrupted.")
         except SystemExit:
             self.say("To end the network, type `exit`.")

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from meternet.cli.console import plural, printable
-from meternet.live.states import LinkState, Settings, StepState
+from meternet.live.states import LinkState, OperationState, Settings, StepState
 
 MOST_ROWS = 20
 _CELL_WIDTH = 160
@@ -23,17 +23,12 @@ def outcome(step: StepState) -> Iterator[str]:
     operations = list(step.operations)
     if len(operations) > MOST_ROWS:
         operations.sort(key=lambda operation: operation.ok)
-    yield from _aligned(
-        [
-            (
-                each.target,
-                each.state,
-                "" if each.latency_s is None else f"{each.latency_s:.2f} s",
-                _cell(each.error or each.value or ""),
-            )
-            for each in operations[:MOST_ROWS]
-        ]
-    )
+    if step.action == "exec" and len(operations) == 1:
+        lines = operations[0].value.splitlines()
+        yield from (f"  {_cell(line)}" for line in lines[:MOST_ROWS])
+        yield from _more(len(lines), "line")
+    else:
+        yield from _aligned([_row(operation) for operation in operations[:MOST_ROWS]])
     yield from _more(len(operations), "target")
     yield from (f"  {_cell(reason)}" for reason in step.unmet[:MOST_ROWS])
     yield f"Step {step.number} ({_cell(step.name)}) {_verdict(step)}"
@@ -63,6 +58,11 @@ def settings(link: LinkState, chosen: Collection[int]) -> Iterator[str]:
         yield f"  cut: {_pairs(link, cut)}"
 
 
+def _row(operation: OperationState) -> tuple[str, ...]:
+    latency = "" if operation.latency_s is None else f"{operation.latency_s:.2f} s"
+    return operation.target, operation.state, latency, _cell(operation.error or operation.value)
+
+
 def _both_ways(down: Settings, up: Settings, indent: str) -> Iterator[str]:
     for label, way in [("", down)] if down == up else [("down: ", down), ("up:   ", up)]:
         shown = (f"{k}={v}" for k, v in way.items() if k in _ALWAYS_SHOWN or v not in _USUAL)
@@ -78,7 +78,7 @@ def _verdict(step: StepState) -> str:
     if step.state == "running":
         parts = [f"is running, {step.done:.0%}"]
     else:
-        parts = [f"{'passed' if step.passed else 'FAILED'} in {step.duration_s or 0:.2f} s"]
+        parts = [f"{'passed' if step.passed else 'FAILED'} in {step.duration_s:.2f} s"]
     parts += [_counts(step)] if step.targets else []
     if (latency := step.latency_s) and latency.p50 is not None and step.succeeded > 1:
         parts += [f"p50 {latency.p50:.2f} s", f"p95 {latency.p95:.2f} s"]
@@ -91,7 +91,7 @@ def _counts(step: StepState) -> str:
 
 
 def _cell(text: str) -> str:
-    line = printable(text[: _CELL_WIDTH + 1].strip()).replace("\n", "\\n")
+    line = printable(text[: _CELL_WIDTH + 1].rstrip()).replace("\n", "\\n")
     return line if len(line) <= _CELL_WIDTH else line[: _CELL_WIDTH - 3] + "..."
 
 
