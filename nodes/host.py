@@ -51,11 +51,12 @@ class Host(Program):
             if status := process.returncode:
                 raise Stopped(f"the command {_ending(status)} before it listened on {where}")
             if (waited_s := clock.monotonic() - began_at) > service.start_limit_s:
+                found.sort(key=lambda each: each.port != service.port)
                 others = ", ".join(f"port {each.port} of {each.address}" for each in found[:5])
                 raise Stopped(
                     f"the command did not listen on {where} within {service.start_limit_s:g} s"
                     + (f", but only on {others}" if others else "")
-                    + "; that address is in $METERNET_ADDRESS"
+                    + "; $METERNET_ADDRESS has the node's address"
                 )
             await asyncio.sleep(max(_SHORTEST_PAUSE_S, waited_s * _PAUSE_SHARE))
 

@@ -46,7 +46,7 @@ def check(plan: NetworkPlan) -> None:
 def _is_root_of_the_network() -> bool:
     """Root of a user namespace or a container may still have no say in it."""
     try:
-        with Path("/proc/self/ns/net").open("rb") as own:
+        with Path("/proc/thread-self/ns/net").open("rb") as own:
             linux.setns(own.fileno())
     except OSError:
         return False

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from meternet.spec.charger import Charger
 from meternet.spec.event_plan import Schedule
-from meternet.spec.network_plan import NetworkPlan
+from meternet.spec.network_plan import NetworkPlan, PlannedNode
 from meternet.spec.timeouts import longest_queueing_s, suitable_response_timeout_s
 from nodes.messages import CentralConfig, ChargerConfig, Identity, KnownStation
 from nodes.meter.push import host_and_port
@@ -39,7 +39,7 @@ class ChargerConfigs:
         if not self._stations:
             return None
         nodes = self._plan.nodes
-        known = tuple(_known(each, nodes[name].address) for name, each in self._stations.items())
+        known = tuple(_known(each, nodes[name]) for name, each in self._stations.items())
         events = self._schedule.events if self._schedule else ()
         first_s = min((event.spec.at_s for event in events), default=math.inf)
         return CentralConfig(known, silence_s=self._suitable_timeout_s, undisturbed_s=first_s)
@@ -52,17 +52,19 @@ class ChargerConfigs:
         return answer_s + round(2 * longest_queueing_s(plan, names, self._schedule))
 
 
-def _known(station: "StationSpec", address: str) -> KnownStation:
+def _known(station: "StationSpec", node: PlannedNode) -> KnownStation:
     """The answer to a boot sets the heartbeat, so it gives the one that the user asked for."""
     heartbeat = keys.find(station.version, "HeartbeatInterval")
     asked = [
         k.value for k in station.configuration if keys.find(station.version, k.name) is heartbeat
     ]
     heartbeat_s = int(asked[-1]) if asked else KnownStation.heartbeat_s
-    outlets = frozenset() if "StatusNotification" in station.calls_off else station.outlets
+    # A user's own charger need not have the template's connectors.
+    is_unknown = node.stands_in or "StatusNotification" in station.calls_off
+    outlets = frozenset() if is_unknown else station.outlets
     return KnownStation(
         station.id,
-        address,
+        node.address,
         station.version,
         heartbeat_s,
         station.reset_s,

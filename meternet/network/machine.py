@@ -4,10 +4,8 @@ Nothing else in meternet changes that namespace. All that is added hangs on TUN 
 engine holds open, so the kernel takes it away however the run ends.
 """
 
-import asyncio
 import os
 import socket
-import time
 from dataclasses import dataclass
 from ipaddress import ip_address, ip_network
 from pathlib import Path
@@ -20,13 +18,12 @@ from meternet.network.messages import Device, NodeSetup
 
 # An abstract socket's name belongs to the network namespace, and is free once its holders end.
 _CLAIM = "\0meternet-attach"
-_REMOVAL_S = 10
 _RTN_LOCAL = 2
 
 
 @dataclass(frozen=True)
 class Machine:
-    """`namespace` is a descriptor. `claim` keeps other runs out, even while the node is off."""
+    """`namespace` is a descriptor. `claim` keeps out a run that starts at the same time."""
 
     namespace: int
     claim: socket.socket
@@ -41,7 +38,7 @@ class Machine:
             raise MachineLacks(
                 "this machine is attached to another network. End that one first."
             ) from None
-        return cls(os.open("/proc/self/ns/net", os.O_RDONLY), claim)
+        return cls(os.open("/proc/thread-self/ns/net", os.O_RDONLY), claim)
 
     def close(self) -> None:
         os.close(self.namespace)
@@ -54,7 +51,6 @@ async def configure(setup: NodeSetup) -> list[int]:
     try:
         async with AsyncIPRoute() as netlink:
             for device in setup.devices:
-                await _until_removed(device.name)
                 fds.append(interfaces.open_tun(device.name))
                 _silence(device.name, address.version)
                 index = await interfaces.bring_up(netlink, device, address)
@@ -68,21 +64,13 @@ async def configure(setup: NodeSetup) -> list[int]:
     return fds
 
 
-async def _until_removed(name: str) -> None:
-    """After a short restart, the kernel may still be taking the last one away."""
-    deadline = time.monotonic() + _REMOVAL_S
-    while any(name == other for _, other in socket.if_nameindex()):
-        if time.monotonic() > deadline:
-            raise MachineLacks(f"this machine already has an interface called {name}")
-        await asyncio.sleep(0.01)
-
-
 def _silence(device: str, ip_version: int) -> None:
     """A new device copies these from the machine's defaults."""
     if Path("/proc/sys/net/ipv6").exists():
         for name, value in {
             "addr_gen_mode": interfaces.ADDR_GEN_MODE_NONE,
             "accept_ra": 0,
+            "force_mld_version": 1,  # or it would announce that it has left the routers' group
             "forwarding": 0,
             "disable_ipv6": int(ip_version == 4),
         }.items():

@@ -69,8 +69,19 @@ def _of_node(node: PlannedNode, group: str, plan: NetworkPlan, seed: int) -> Ent
     elif isinstance(node.spec, Ap):
         entry["mode"] = node.spec.mode
     elif node.template:
-        entry |= {"ocpp": node.template.version, "url": f"{central_url(plan)}/{node.name}"}
+        entry |= _of_charger(node, plan, seed)
     return entry
+
+
+def _of_charger(node: PlannedNode, plan: NetworkPlan, seed: int) -> Entry:
+    station = node.station(seed)
+    user, password = station.uplink.user, station.uplink.password
+    return {
+        "ocpp": station.version,
+        "url": f"{central_url(plan)}/{station.id}",
+        "user": user,
+        "password": None if password is None else _hex(password.encode()),
+    }
 
 
 def _of_meter(node: PlannedNode, spec: Meter, plan: NetworkPlan, seed: int) -> Entry:
