@@ -1,0 +1,60 @@
+// Each target's part in the step that is shown.
+
+import { button } from "./controls.js";
+import { h, keyedList, say, table } from "./dom.js";
+import { duration, number } from "./format.js";
+import { Pager } from "./pager.js";
+import { progress } from "./progress.js";
+import { operationsOf } from "./steps.js";
+
+const PAGE = 10;
+const HEADINGS = ["Target", "Result", "Attempts", "Latency", "Value or error"];
+
+export function operationsList({ steps, network }) {
+  const [title, unmet, body] = [h("h3"), h("p.outcome.bad"), h("tbody")];
+  const keyOf = ({ step, target }) => `${step.number} ${target}`;
+  const pager = new Pager(PAGE, keyedList(body, keyOf, (each) => row(network, each)));
+  const label = "Filter by target, result or error";
+  const filter = h("input", { type: "search", placeholder: label, "aria-label": label });
+  const rows = table(HEADINGS, body);
+  const parts = [h("div.heading", title, filter), unmet, rows, pager.element];
+  const element = h("div", { id: "operations", hidden: true }, parts);
+  let shownNumber;
+
+  function show() {
+    const { shown } = steps;
+    const all = operationsOf(shown);
+    const wanted = filter.value.trim().toLowerCase();
+    const fits = (each) => `${each.target} ${each.state} ${each.error}`.toLowerCase().includes(wanted);
+    element.hidden = false;
+    filter.hidden = all.length <= PAGE && !wanted;
+    rows.hidden = all.length === 0;
+    say(title, `Step ${shown.number}: ${shown.name}`);
+    say(unmet, shown.unmet.join("\n"));
+    pager.show(all.filter(fits));
+    if (shown.number !== shownNumber) pager.turnTo(0);
+    shownNumber = shown.number;
+  }
+
+  filter.oninput = () => {
+    show();
+    pager.turnTo(0);
+  };
+  steps.addEventListener("operations", show);
+  return element;
+}
+
+function row(network, { target, step }) {
+  const open = button(target, () => network.pick({ node: target }), { class: "plain" });
+  const title = h("th", { scope: "row" }, open, step.parent != null && h("small", step.name));
+  const [state, attempts, latency, result] = [progress(), h("td"), h("td"), h("td.wide")];
+  const show = (operation) => {
+    state.show(operation);
+    say(attempts, number(operation.attempts || null));
+    say(latency, duration(operation.latencyS));
+    say(result, operation.error || (operation.value ?? ""));
+    result.classList.toggle("error", Boolean(operation.error));
+  };
+  const cells = [title, h("td", state.element), attempts, latency, result];
+  return { element: h("tr", { "data-target": target }, cells), show };
+}

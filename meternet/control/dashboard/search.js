@@ -1,0 +1,30 @@
+// Finding a node by a part of its name, or by its address.
+
+import { button, form } from "./controls.js";
+import { h } from "./dom.js";
+import { counted } from "./format.js";
+
+const MOST_LISTED = 8;
+
+export function search(network, changed) {
+  const label = "Find a node";
+  const input = h("input", { type: "search", placeholder: label, "aria-label": label, oninput });
+  const results = h("p.results", { role: "status" });
+  let [wanted, found] = ["", []];
+
+  const isExactly = (node) => node.name.toLowerCase() === wanted || node.address === wanted;
+  const finds = (node) => node.name.toLowerCase().includes(wanted) || isExactly(node);
+  const pick = (node) => node && network.pick({ node: node.name });
+
+  function oninput() {
+    wanted = input.value.trim().toLowerCase();
+    found = wanted ? [...network.nodes.values()].filter(finds) : [];
+    const listed = found.slice(0, MOST_LISTED).map((node) => button(node.name, () => pick(node)));
+    const count = h("span.note", `${counted(found.length, "node")} found`);
+    results.replaceChildren(...(wanted ? [count, ...listed] : []));
+    changed();
+  }
+
+  const field = form("Search", () => pick(found.find(isExactly) ?? found[0]), input);
+  return { field, results, finds };
+}
