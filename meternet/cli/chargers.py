@@ -6,12 +6,14 @@ import signal
 import sys
 import time
 
+from meternet.cli.chargers_control import fleet_access, serving
 from meternet.cli.chargers_log import FleetLog
 from meternet.cli.chargers_statistics import Snapshot
 from meternet.cli.console import console, plural, printable
 from meternet.errors import INTERRUPTED, BadInput, MeternetError
 from meternet.fleet.fleet import Fleet
 from meternet.fleet.messages import Failed, Logged
+from meternet.fleet.roster import Roster
 from meternet.fleet.watch import FileWatch
 from meternet.spec.stations.flags import Flags
 from meternet.spec.stations.fleet_plan import FleetPlan, Planner
@@ -35,13 +37,18 @@ class _Command:
         self._began_at = self._planned_at = began_at
         self._accepted_s: float | None = None
         self._out, self._log, self._watch = console(), FleetLog(), FileWatch()
-        self._planner = Planner(flags, self._watch.add)
-        self._plan = self._first_plan = self._planner.plan()
+        self._fleet = fleet = Fleet()
+        self._roster = Roster(Planner(flags, self._watch.add), fleet)
+        self._first_plan = self._plan
+        self._access = fleet_access(flags, self._plan.ui_server)
         self._ended = asyncio.Event()
         self._failure: MeternetError | None = None
-        self._fleet = fleet = Fleet()
-        fleet.on_logged = self._hear
+        fleet.on_logged, self._roster.on_change = self._hear, self._changed
         fleet.on_failed, fleet.on_death, fleet.on_accepted = self._lost, self._fail, self._accepted
+
+    @property
+    def _plan(self) -> FleetPlan:
+        return self._roster.plan
 
     async def run(self) -> None:
         self._caution(self._plan, ())
@@ -50,9 +57,10 @@ class _Command:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._ended.set)
         try:
-            await self._fleet.apply(self._plan)
-            self._announce()
-            async with task_group() as group:
+            async with serving(self._access, self._roster) as url, task_group() as group:
+                self._announce()
+                if url:
+                    self._out.print(f"Dashboard: {url}")
                 chores = [group.create_task(each) for each in (self._reload(), self._report())]
                 await self._ended.wait()
                 for chore in chores:
@@ -83,7 +91,8 @@ class _Command:
         listed = ", ".join(urls[:_URLS_SHOWN]) + (", ..." if urls[_URLS_SHOWN:] else "")
         stations = plural(len(self._plan.stations), "station")
         workers = plural(len(self._fleet.workers), "worker")
-        self._out.print(printable(f"Connecting {stations} in {workers} to {listed}"))
+        told = f"Connecting {stations} in {workers} to {listed}" if urls else "No station yet."
+        self._out.print(printable(told))
 
     def _caution(self, plan: FleetPlan, known: tuple[str, ...]) -> None:
         for caution in plan.cautions:
@@ -94,19 +103,19 @@ class _Command:
         while True:
             await self._watch.change()
             try:
-                plan = self._planner.plan()
-                added, changed, removed = await self._fleet.apply(plan)
+                added, changed, removed = await self._roster.reload()
             except MeternetError as error:
                 self._log.say(logging.ERROR, f"not reloaded; the stations go on as before: {error}")
                 continue
-            self._caution(plan, self._plan.cautions)
-            self._plan = plan
-            if added or self._accepted_s:
-                self._planned_at = time.monotonic()
             self._out.print(
                 f"Reloaded: {plural(added, 'station')} added, {changed:,} changed, "
                 f"{removed:,} removed."
             )
+
+    def _changed(self, before: FleetPlan, added: int) -> None:
+        self._caution(self._plan, before.cautions)
+        if added or self._accepted_s:
+            self._planned_at = time.monotonic()
 
     async def _report(self) -> None:
         """In ticks, since a reload may change the interval."""
@@ -134,9 +143,10 @@ class _Command:
         self._log.hear(said.station, said.level, said.text + where)
 
     def _lost(self, failed: Failed) -> None:
-        """What a reload brought about does not end the other stations."""
-        first = self._first_plan.stations.get(failed.station)
-        if first and first == self._plan.stations.get(failed.station):
+        """What a reload or the control API brought about does not end the other stations."""
+        plan, first = self._plan, self._first_plan.stations.get(failed.station)
+        is_added = any(plan.origins.get(failed.station) == each.origin for each in plan.edits.added)
+        if first and first == plan.stations.get(failed.station) and not is_added:
             self._fail(failed.error)
         else:
             self._log.hear(failed.station, logging.ERROR, str(failed.error))

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
+from meternet.cli.control_flags import Host, Password, Port
 from meternet.errors import BadInput
 
 app = Typer(
@@ -191,6 +192,9 @@ def chargers(
     verbose: Annotated[
         bool, Option("--verbose", help="Log what each station does, not only its troubles.")
     ] = False,
+    port: Port = None,
+    host: Host = None,
+    password: Password = None,
 ) -> None:
     """Run OCPP charging stations against a central system until Ctrl-C."""
     began_at = time.monotonic()
@@ -215,5 +219,8 @@ def chargers(
         timeout=timeout,
         ca=ca,
         verbose=verbose,
+        port=port,
+        host=host,
+        password=password,
     )
     raise Exit(serve_chargers(flags, began_at))

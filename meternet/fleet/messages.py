@@ -1,4 +1,5 @@
-"""What a worker is told, and what it tells. It carries out its orders one after another."""
+"""What a worker is told, and what it tells. It carries out its orders one after another,
+and answers questions meanwhile."""
 
 from dataclasses import dataclass
 
@@ -6,6 +7,7 @@ from meternet.errors import MeternetError
 from meternet.fleet.statistics import Statistics
 from nodes.fleet.census import Census
 from nodes.messages import ChargerConfig
+from nodes.messages.steering import Request
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,7 @@ class Configure:
 
     log_level: int
     open_files: tuple[int, int]
+    keeps_tallies: bool = False
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,14 @@ class Add:
     """Each with the seconds until it starts. In one message, they share their template's parts."""
 
     stations: tuple[tuple[ChargerConfig, float], ...]
+    held_back: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Renew:
+    """Stop each, and start another in its place, which takes over what was asked of it."""
+
+    stations: tuple[ChargerConfig, ...]
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,22 @@ class Finish:
     """Stop every station, and send a last `Report`."""
 
 
-Order = Configure | Add | Change | Remove | Finish
+Order = Configure | Add | Renew | Change | Remove | Finish
+
+
+@dataclass(frozen=True)
+class Question:
+    number: int
+    ids: tuple[str, ...]
+    request: Request
+
+
+@dataclass(frozen=True)
+class Answers:
+    """In the order of the question's `ids`."""
+
+    number: int
+    answers: list[object]
 
 
 @dataclass(frozen=True)

@@ -14,21 +14,25 @@ from typing import assert_never
 from meternet import errors
 from meternet.fleet.messages import (
     Add,
+    Answers,
     Change,
     Configure,
     Failed,
     Finish,
     Logged,
     Order,
+    Question,
     Remove,
+    Renew,
     Report,
 )
 from meternet.fleet.statistics import Statistics
 from meternet.network import linux
 from meternet.network.channel import Channel
 from nodes.fleet.depot import STATION, Depot
+from nodes.messages.steering import Wishes
 from nodes.metering.errors import BadInput
-from nodes.program import Stopped
+from nodes.program import Stopped, task_group
 
 _BOOTING_REPORT_S, _REPORT_S = 0.05, 0.5
 _BOOTING_S = 30
@@ -53,7 +57,24 @@ class _Worker:
         self._timer = self._loop.call_soon(self._report)
 
     async def serve(self) -> None:
-        while (order := await self._channel.receive()) is not None:
+        """Until the command has gone."""
+        orders: asyncio.Queue[Order] = asyncio.Queue()
+        async with task_group() as tasks:
+            tasks.create_task(self._work_off(orders))
+            while (told := await self._channel.receive()) is not None:
+                if isinstance(told, Question):
+                    tasks.create_task(self._answer(told))
+                else:
+                    orders.put_nowait(told)
+            os._exit(0)  # It has all that it needs, or has been killed.
+
+    async def _answer(self, question: Question) -> None:
+        answers = await self._depot.ask(question.ids, question.request)
+        self._channel.send(Answers(question.number, answers))
+
+    async def _work_off(self, orders: asyncio.Queue[Order]) -> None:
+        while True:
+            order = await orders.get()
             self._timer.cancel()
             await self._obey(order)
             self._orders, self._ordered_at = self._orders + 1, self._loop.time()
@@ -65,9 +86,13 @@ class _Worker:
             case Configure():
                 logging.getLogger().setLevel(order.log_level)
                 resource.setrlimit(resource.RLIMIT_NOFILE, order.open_files)
+                self._depot.keeps_tallies = order.keeps_tallies
             case Add():
                 for config, delay_s in order.stations:
-                    self._depot.add(config, delay_s)
+                    is_held_back = config.station.id in order.held_back
+                    self._depot.add(config, delay_s, Wishes(False) if is_held_back else None)
+            case Renew():
+                await self._depot.renew(order.stations)
             case Change():
                 for config in order.stations:
                     self._depot.change(config)
@@ -103,7 +128,6 @@ async def _work(stream: socket.socket) -> None:
     channel = await Channel.open(stream)
     logging.basicConfig(format="%(message)s", handlers=[_Forwarder(channel)])
     await _Worker(channel).serve()
-    os._exit(0)  # The command has all that it needs, or has gone.
 
 
 if __name__ == "__main__":

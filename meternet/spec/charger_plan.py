@@ -22,6 +22,8 @@ def template_of(spec: Charger, document: Document, path: KeyPath) -> "Template":
 
 def cautions(template: "Template", document: Document, path: KeyPath) -> Iterator[str]:
     yield from template.cautions
+    if template.held_back_at:
+        yield f"{template.held_back_at}'autoStart' has no effect: a charger starts with its network"
     if template.urls:
         yield document.problem(
             (*path, "template"),

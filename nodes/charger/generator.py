@@ -25,13 +25,17 @@ class TransactionGenerator:
         self._station = station
         self._progress = station.state.get("generator", "progress", Progress)
         self._has_begun = False
+        self._by_hand: dict[int, bool] = {}
+
+    def is_running(self, connector: Connector) -> bool:
+        return (connector.id, "round") in self._station.chores
 
     def begin(self) -> None:
         """Start by the template, the first time after a boot that the station may charge."""
         station = self._station
         if not self._has_begun and station.registration.allows_charging:
             self._has_begun = True
-            if station.spec.generator.enabled:
+            if station.spec.generator.enabled or any(self._by_hand.values()):
                 self.start(is_afresh=not station.spec.generator.stop_is_absolute)
 
     def take_up(self) -> None:
@@ -40,21 +44,33 @@ class TransactionGenerator:
         self._has_begun = False
         self.begin()
 
+    def switch(self, connectors: list[Connector], *, is_on: bool) -> None:
+        """Whatever the template says, until the next boot."""
+        self._by_hand |= {each.id: is_on for each in connectors}
+        if not is_on:
+            self.stop(connectors)
+        elif idle := [each for each in connectors if not self.is_running(each)]:
+            self._start(idle, is_afresh=True)
+
     def start(self, *, is_afresh: bool = True) -> None:
         """Unless it `is_afresh`, a time to stop that was set before still holds."""
+        connectors, is_usual = self._station.connectors, self._station.spec.generator.enabled
+        self._start([c for c in connectors if self._by_hand.get(c.id, is_usual)], is_afresh)
+
+    def stop(self, connectors: list[Connector] | None = None) -> None:
+        """Charges under way run their time."""
+        for connector in connectors or self._station.connectors:
+            self._station.chores.cancel((connector.id, "round"))
+
+    def _start(self, connectors: list[Connector], is_afresh: bool) -> None:
         station = self._station
         stops_at = station.now() + station.spec.generator.stop_after_s
         progress = self._progress = self._progress or Progress(stops_at, {})
         if is_afresh:
             progress.stops_at = stops_at
         station.state.put("generator", "progress", progress)
-        for connector in station.connectors:
+        for connector in connectors:
             self._await_round(connector, progress)
-
-    def stop(self) -> None:
-        """Charges under way run their time."""
-        for connector in self._station.connectors:
-            self._station.chores.cancel((connector.id, "round"))
 
     def _await_round(self, connector: Connector, progress: Progress) -> None:
         station = self._station

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
@@ -38,6 +38,17 @@ class _Notice:
     then: Callable[[], None] | None
 
 
+@dataclass
+class Receipt:
+    """For one call. Its `outcome` is None if the connection ended first."""
+
+    action: str
+    amendments: Payload
+    is_taken: bool = False
+    is_durable: bool = False
+    outcome: asyncio.Future[Payload | Declined | None] = field(default_factory=asyncio.Future)
+
+
 class Outbox:
     """Both kinds leave in the order in which they came, but notices pass a call that must wait."""
 
@@ -48,6 +59,8 @@ class Outbox:
         self._number = self._queue[-1].number if self._queue else 0
         self._has_overflowed = self._is_draining = False
         self._answers = 0
+        self._offered: Receipt | None = None
+        self._receipts: dict[int, Receipt] = {}
 
     @property
     def queued(self) -> int:
@@ -83,7 +96,7 @@ class Outbox:
         if len(self._notices) >= 4 * MAX_NOTICES:
             station.uplink.abort("the central system answers too slowly to keep up")
             return False
-        self._number += 1
+        message = self._numbered(message, is_durable=False)
         self._notices.append(_Notice(self._number, message, is_asked_for, then))
         self.wake()
         return True
@@ -92,7 +105,7 @@ class Outbox:
         """Store it, and send it until it is answered. False if that call is switched off."""
         if not self.sends(message.action):
             return False
-        self._number += 1
+        message = self._numbered(message, is_durable=True)
         payload = msgspec.json.encode(message.payload)
         entry = Queued(self._number, message.action, payload, charge, is_expendable)
         with self._station.state.transaction():
@@ -102,6 +115,15 @@ class Outbox:
                 self._shed()
         self.wake()
         return True
+
+    @contextmanager
+    def receipt_for(self, action: str, amendments: Payload | None = None) -> Iterator[Receipt]:
+        """For the first such call that comes meanwhile, whose payload gets the `amendments`."""
+        self._offered = Receipt(action, amendments or {})
+        try:
+            yield self._offered
+        finally:
+            self._offered = None
 
     def holds_any_of(self, charge: int) -> bool:
         return any(each.charge == charge for each in self._queue)
@@ -113,6 +135,8 @@ class Outbox:
     def hang_up(self) -> None:
         self._station.chores.cancel("send")
         self._notices.clear()
+        for number in list(self._receipts):
+            self._acknowledge(number, None)
 
     async def flush(self, within_s: float) -> None:
         with suppress(TimeoutError):
@@ -125,6 +149,19 @@ class Outbox:
         self._is_draining, ends_at, answers = True, clock.monotonic() + within_s, -1
         while answers < (answers := self._answers) and clock.monotonic() < ends_at:
             await self.flush(min(silence_s, ends_at - clock.monotonic()))
+
+    def _numbered(self, message: Message, *, is_durable: bool) -> Message:
+        self._number += 1
+        receipt = self._offered
+        if not receipt or receipt.is_taken or receipt.action != message.action:
+            return message
+        receipt.is_taken, receipt.is_durable = True, is_durable
+        self._receipts[self._number] = receipt
+        return Message(message.action, message.payload | receipt.amendments)
+
+    def _acknowledge(self, number: int, outcome: Payload | Declined | None) -> None:
+        if receipt := self._receipts.pop(number, None):
+            receipt.outcome.set_result(outcome)
 
     def _next(self) -> Queued | _Notice | None:
         station = self._station
@@ -147,8 +184,9 @@ class Outbox:
     async def _notify(self) -> None:
         notice = self._notices.popleft()
         try:
-            await self._station.uplink.call(notice.message)
+            self._acknowledge(notice.number, await self._station.uplink.call(notice.message))
         except Declined as error:
+            self._acknowledge(notice.number, error)
             self._station.warn(str(error))
         if notice.then:
             notice.then()
@@ -160,7 +198,9 @@ class Outbox:
         answer: Payload | None = None
         try:
             answer = await station.uplink.call(station.dialect.completed(message, charge))
+            self._acknowledge(entry.number, answer)
         except Declined as error:
+            self._acknowledge(entry.number, error)
             entry.errors += 1
             if charge and entry.errors < station.settings.number("TransactionMessageAttempts"):
                 pause_s = entry.errors * station.settings.number("TransactionMessageRetryInterval")

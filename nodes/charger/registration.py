@@ -10,6 +10,7 @@ from nodes import clock
 from nodes.charger.outbox import Message
 from nodes.ocpp_session import Declined, Unanswered
 from nodes.transport import TransportError
+from protocols.ocpp import times
 from protocols.ocpp.frames import Payload
 from protocols.ocpp.keys import MAX_INTEGER
 
@@ -40,6 +41,21 @@ class Registration:
         self.status = "Accepted" if is_automatic else None
         self._refusals = 0
         self._not_before = 0.0
+        self._answered: tuple[str, int] | None = None
+
+    @property
+    def answer(self) -> Payload | None:
+        """To its last BootNotification, or what it takes for granted without one."""
+        if not self.status:
+            return None
+        at, interval_s = self._answered or (times.to_text(self._station.now()), self.heartbeat_s)
+        return {"status": self.status, "currentTime": at, "interval": interval_s}
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether a BootNotification is about to leave, or has left and has no answer yet."""
+        is_first = "boot" in self._station.chores and not (self.status or self._refusals)
+        return self._is_asking or is_first
 
     @property
     def is_online(self) -> bool:
@@ -69,6 +85,16 @@ class Registration:
         self._not_before, self._refusals = 0.0, 0
         self._station.chores.spawn("boot", self._register("Triggered"))
 
+    def hear(self, answer: Payload) -> None:
+        """To a BootNotification that another part has sent."""
+        interval_s, chores = self._take(answer), self._station.chores
+        if self._is_asking:
+            return
+        chores.cancel("boot")
+        if self.status != "Accepted":
+            self._refusals, self._not_before = 1, clock.monotonic() + (interval_s or RETRY_S)
+            chores.spawn("boot", self._register())
+
     def schedule_heartbeat(self) -> None:
         station = self._station
         station.chores.cancel("heartbeat")
@@ -93,8 +119,7 @@ class Registration:
             except Declined as error:
                 station.warn(str(error))
             else:
-                interval_s = min(max(int(answer["interval"]), 0), MAX_INTEGER)
-                self._take(answer["status"], interval_s)
+                interval_s = self._take(answer)
             if self.status == "Accepted":
                 return
             self._refusals += 1
@@ -108,7 +133,10 @@ class Registration:
         finally:
             self._is_asking = False
 
-    def _take(self, status: Literal["Accepted", "Pending", "Rejected"], interval_s: int) -> None:
+    def _take(self, answer: Payload) -> int:
+        """Returns its interval."""
+        status, interval_s = answer["status"], min(max(int(answer["interval"]), 0), MAX_INTEGER)
+        self._answered = answer["currentTime"], interval_s
         station, is_accepted = self._station, status == "Accepted"
         if status != self.status:
             (station.note if is_accepted else station.warn)(f"BootNotification: {status}")
@@ -124,6 +152,7 @@ class Registration:
             station.generator.begin()
         else:
             self.schedule_heartbeat()
+        return interval_s
 
     def _go_online(self) -> None:
         self.schedule_heartbeat()

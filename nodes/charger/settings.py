@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from nodes.charger.state import State
@@ -26,6 +27,7 @@ class Settings:
     def take_up(self, config: ChargerConfig) -> None:
         spec = self._spec = config.station
         self._url = config.url
+        self._listed: tuple[ConfigurationKey, ...] = ()
         own = {self._handle(entry.name): entry for entry in _supplied(config)}
         self._own = own | {self._handle(entry.name): entry for entry in spec.configuration}
         self._own |= {handle: entry for handle, entry in own.items() if entry.readonly}
@@ -40,6 +42,11 @@ class Settings:
         others = (e.name for e in self._own.values() if not keys.find(version, e.name))
         return filter(None, map(self.find, (*keys.standard_names(version), *others)))
 
+    def listed(self) -> tuple[ConfigurationKey, ...]:
+        """The `visible` ones, for someone who asks often. Stations share those that are equal."""
+        self._listed = self._listed or tuple(map(_shared, self.visible()))
+        return self._listed
+
     def change(self, entry: ConfigurationKey, value: str) -> None:
         """Raises ValueError. A key that needs a `reboot` shows its value, but does not yet act."""
         if entry.readonly:
@@ -53,7 +60,13 @@ class Settings:
         handle = self._handle(name)
         if self._changed.get(handle) != value:
             self._state.put("key", handle, value)
-            self._changed[handle] = value
+            self._changed[handle], self._listed = value, ()
+
+    def impose_url(self, url: str) -> None:
+        """Where a key holds the URL. It acts without a reset."""
+        if key := self._spec.uplink.url_key:
+            self.impose(key, url)
+            self._until_reset.pop(self._handle(key), None)
 
     def text(self, name: str) -> str:
         """The value that acts. A key that this version lacks is empty."""
@@ -113,6 +126,11 @@ class Settings:
             raise ValueError(f"{name} takes a URL that starts with ws:// or wss://")
         if handle == self._handle(spec.supply.amperage_key or "") and not _is_an_amount(value):
             raise ValueError(f"{name} takes a number that is not negative")
+
+
+@lru_cache(maxsize=1024)
+def _shared(entry: ConfigurationKey) -> ConfigurationKey:
+    return entry
 
 
 def _supplied(config: ChargerConfig) -> Iterator[ConfigurationKey]:

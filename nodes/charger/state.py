@@ -4,7 +4,8 @@ Its records are `facts` of a `Database`. A field may be added with a default; an
 needs a new `FORMAT`.
 """
 
-from contextlib import AbstractContextManager, nullcontext
+import os
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -141,6 +142,19 @@ class Volatile:
 
     def close(self) -> None:
         pass
+
+
+def erase_state(folder: Path, spec: StationSpec) -> None:
+    """Raises `Stopped`, also for one that is in use or another station's. Other files stay."""
+    if not os.path.lexists(folder / FORMAT.file):
+        return
+    open_state(folder, spec).close()  # SQLite takes its side files away on closing.
+    try:
+        (folder / FORMAT.file).unlink()
+    except OSError as error:
+        raise Stopped(f"cannot remove {folder / FORMAT.file}: {error.strerror}") from None
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def open_state(folder: Path | None, spec: StationSpec) -> State:

@@ -1,9 +1,7 @@
 """A station from one boot to the next: its parts, and what concerns them all."""
 
-import asyncio
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -36,7 +34,6 @@ log = logging.getLogger(__name__)
 JOURNAL_LINES = 32
 DRAIN_S, DRAIN_SILENCE_S = 20.0, 3.0
 """For its last messages, when it is stopped. A reset waits as long as an answer may take."""
-CLOSE_S = 1.0
 
 _HARDWARE = ("connectors", "main_meter", "nameplate", "supply", "sampling", "firmware")
 
@@ -85,6 +82,10 @@ class Station:
     @property
     def spec(self) -> StationSpec:
         return self.config.station
+
+    @property
+    def is_up(self) -> bool:
+        return self.has_booted and not self.chores.finished.done()
 
     def now(self) -> float:
         """Seconds since 1970, which never go back."""
@@ -145,12 +146,17 @@ class Station:
         if self.settings.number("WebSocketPingInterval") != self.uplink.ping_s:
             self.uplink.schedule_ping()
 
-    def take_up(self, config: ChargerConfig) -> None:
-        """All but the hardware at once. For that, it reboots when the last charge has ended."""
+    def take_up(self, config: ChargerConfig, *, is_moved: bool = False) -> None:
+        """All but the hardware at once. For that, it reboots when the last charge has ended.
+
+        If it `is_moved`, the URL also replaces one that a central system has set.
+        """
         old, old_url = self.config, self.settings.url
         hardware = {part: getattr(old.station, part) for part in _HARDWARE}
         self.config = replace(config, station=replace(config.station, **hardware))
         self.settings.take_up(self.config)
+        if is_moved:
+            self.settings.impose_url(config.url)
         self.apply_settings()
         if self.spec.generator != old.station.generator:
             self.generator.take_up()
@@ -175,13 +181,15 @@ class Station:
         self._wind_up("Other" if self.spec.stops_transactions_when_stopped else None)
         await self.outbox.drain(DRAIN_S, DRAIN_SILENCE_S)
         await self._leave()
-        if left := self.outbox.queued:
-            fate = "stay in its state" if self.config.state else "are lost, as it keeps no state"
-            self.warn(f"stopped with transaction messages undelivered ({left}), which {fate}")
         if self.transactions.under_way:
             with self.state.transaction():
                 self.meter.keep()
                 self.state.put("station", "paused", True)
+
+    def warn_of_undelivered(self) -> None:
+        if left := self.outbox.queued:
+            fate = "stay in its state" if self.config.state else "are lost, as it keeps no state"
+            self.warn(f"stopped with transaction messages undelivered ({left}), which {fate}")
 
     def halt(self) -> None:
         self.chores.end()
@@ -200,9 +208,7 @@ class Station:
         await self._leave()
 
     async def _leave(self) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(CLOSE_S):
-                await self.uplink.close()
+        await self.uplink.leave()
         self.halt()
 
 

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Order:
-    """A wish to charge. The driver takes `plug_in_s` to plug in, and leaves after `duration_s`."""
+    """A wish to charge. The driver takes `plug_in_s` to plug in, and leaves after `duration_s`.
+
+    `started` is the time that its start gives, in place of the true one.
+    """
 
     token: Token
     needs_authorize: bool = True
@@ -32,6 +35,7 @@ class Order:
     plug_in_s: float = 0.0
     remote_start_id: int | None = None
     profile: Payload | None = None
+    started: str | None = None
 
 
 class Transactions:
@@ -90,6 +94,11 @@ class Transactions:
         self._station.connectors.show(connector, Status.PREPARING)
         self._station.chores.spawn((connector.id, "prepare"), self._prepare(connector, order))
         return True
+
+    def start_at_once(self, connector: Connector, order: Order) -> None:
+        """Where it `can_start`. The answer to the start decides on the tag."""
+        self._station.connectors.show(connector, Status.PREPARING)
+        self._begin(connector, order, None)
 
     def stop(self, connector: Connector, reason: str = "Local", *, unlocks: bool = True) -> None:
         """End whatever goes on there. Unless it `unlocks`, the connector stays Finishing."""
@@ -187,7 +196,7 @@ class Transactions:
         station, now = self._station, self._station.instant()
         number = (station.state.get("station", "charges", int) or 0) + 1
         start_wh = station.power.start(connector, order.profile, now)
-        started = times.to_text(now)
+        started = order.started or times.to_text(now)
         charge = Charge(
             number, connector.id, connector.evse, order.token, started, start_wh, start_wh, now
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import ssl
+from contextlib import suppress
 from functools import lru_cache
 from itertools import count
 from typing import TYPE_CHECKING
@@ -23,43 +24,73 @@ if TYPE_CHECKING:
 
 FIRST_PAUSE_S = 1.0
 LONGEST_PAUSE_S = 30.0
+CLOSE_S = 1.0
 
 
 class Uplink:
+    """`trouble` is why it has no connection, if that is known."""
+
     def __init__(self, station: Station) -> None:
         self._station = station
         self._session: OcppSession | None = None
         self.ping_s = self._failures = 0
-        self._trouble = ""
+        self.trouble = ""
+        self.is_held_closed = self._has_tried = False
 
     @property
     def is_connected(self) -> bool:
         return self._session is not None
 
+    @property
+    def is_trying(self) -> bool:
+        return "uplink" in self._station.chores and not self._session
+
+    @property
+    def is_on_first_try(self) -> bool:
+        return self.is_trying and not self._has_tried
+
     def open(self) -> None:
         """Connect, and do so again whenever the connection is lost."""
         self.drop()
-        self._failures = 0
-        self._station.chores.spawn("uplink", self._stay_connected())
+        self._failures, self._has_tried = 0, False
+        if not self.is_held_closed:
+            self._station.chores.spawn("uplink", self._stay_connected())
+
+    def reopen(self) -> None:
+        self.is_held_closed = False
+        if not self.is_on_first_try:
+            self.open()
+
+    async def hold_closed(self) -> None:
+        """Until `reopen`."""
+        self.is_held_closed, self.trouble = True, ""
+        await self.leave()
+
+    async def leave(self) -> None:
+        """With the closing handshake, if that is quick."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(CLOSE_S):
+                await self.close()
 
     async def close(self) -> None:
         """With the closing handshake."""
-        self._station.chores.cancel("uplink")
-        try:
-            if self._session:
-                await self._session.socket.close()
-        finally:
-            self.drop()
+        session = self._session
+        self.drop(aborts=False)
+        if session:
+            try:
+                await session.socket.close()
+            finally:
+                session.socket.abort()
 
-    def drop(self) -> None:
+    def drop(self, *, aborts: bool = True) -> None:
         """End the connection at once, and make no other."""
         self._station.chores.cancel("uplink")
-        self._hang_up()
+        self._hang_up(aborts=aborts)
 
     def abort(self, why: str) -> None:
         """End a connection that seems dead. Another follows."""
         if self._session:
-            self._trouble = why
+            self.trouble = why
             self._hang_up()
 
     async def call(self, message: Message) -> Payload:
@@ -113,8 +144,9 @@ class Uplink:
             try:
                 socket = await self._connect()
             except TransportError as error:
-                if str(error) != self._trouble:
-                    self._trouble = str(error)
+                self._has_tried = True
+                if str(error) != self.trouble:
+                    self.trouble = str(error)
                     station.warn(f"cannot connect: {error}")
             else:
                 await self._serve(socket)
@@ -162,18 +194,20 @@ class Uplink:
         session = self._session = OcppSession(
             socket, spec.version, spec.id, station.obey, strict=spec.strict, observe=station.observe
         )
-        self._trouble = ""
+        self.trouble, self._has_tried = "", True
         station.note("connected")
         self.schedule_ping()
         station.registration.connected()
         ended = await session.run()
-        station.warn(f"offline: {self._trouble or ended}")
+        self.trouble = self.trouble or str(ended)
+        station.warn(f"offline: {self.trouble}")
         self._hang_up()
 
-    def _hang_up(self) -> None:
+    def _hang_up(self, *, aborts: bool = True) -> None:
         session, self._session = self._session, None
         if session:
-            session.socket.abort()
+            if aborts:
+                session.socket.abort()
             for chore in ("ping", "pong"):
                 self._station.chores.cancel(chore)
             self._station.outbox.hang_up()

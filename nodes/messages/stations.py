@@ -167,6 +167,8 @@ class StationSpec:
     stops_transactions_when_stopped: bool = True
     configuration_persists: bool = True
     nameplate_persists: bool = True
+    keeps_statistics: bool = True
+    base_name: str = field(default="", compare=False)  # Only shown; the id already holds it.
 
     @property
     def outlets(self) -> frozenset[int]:

@@ -80,6 +80,31 @@ class PerformanceStorage(Section):
             yield ("performanceStorage", "type"), why
 
 
+class Listening(Section):
+    host: str = "localhost"
+    port: Annotated[int, Field(ge=0, le=65_535)] = 8080
+
+
+class Authentication(Section):
+    """Whatever its `type`, either way to give the password is taken."""
+
+    enabled: bool = False
+    type: str = "basic-auth"
+    username: str | None = None
+    password: str | None = Field(default=None, repr=False)
+
+
+class UiServer(Section):
+    """Whatever its `type`, both HTTP and WebSocket are served."""
+
+    idle: ClassVar = {"version": Idle("the control API speaks HTTP/1.1, and not HTTP/2", "1.1")}
+
+    enabled: bool = False
+    type: str = "ws"
+    options: Listening = Field(default_factory=Listening)
+    authentication: Authentication = Field(default_factory=Authentication)
+
+
 class ConfigKeys(Section):
     former: ClassVar = {
         "stationTemplateURLs": "stationTemplateUrls",
@@ -88,7 +113,6 @@ class ConfigKeys(Section):
     idle: ClassVar = {
         "$schemaVersion": Idle("this meternet knows version 1", "1"),
         "persistState": Idle("state is kept only with --state", "false"),
-        "uiServer": Idle("this version of meternet has no control API for stations"),
     }
 
     station_template_urls: Annotated[tuple[Group, ...], Field(max_length=1000)]
@@ -99,3 +123,4 @@ class ConfigKeys(Section):
     log: Log = Field(default_factory=Log)
     worker: Worker = Field(default_factory=Worker)
     performance_storage: PerformanceStorage = Field(default_factory=PerformanceStorage)
+    ui_server: UiServer = Field(default_factory=UiServer)

@@ -36,6 +36,9 @@ class Flags:
     timeout: float = 60.0
     ca: str | None = None
     verbose: bool = False
+    port: int | None = None
+    host: str | None = None
+    password: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for flag in ("template", "config", "state", "stats", "ca"):

@@ -28,18 +28,23 @@ Watch = Callable[[Path], object]
 
 @dataclass(frozen=True)
 class Choices:
-    """What a flag or a topology sets over a template. `configuration` has keys' values."""
+    """What a flag or a topology sets over a template. `configuration` has keys' values.
+
+    `switches` go by their names in `TemplateKeys`.
+    """
 
     version: Version | None = None
     compression: bool | None = None
     configuration: Mapping[str, str] = field(default_factory=dict)
     reset_s: float | None = None
+    switches: Mapping[str, bool] = field(default_factory=dict)
 
 
 class Template:
     """`cautions` name the keys that have no effect, each with its file and line.
 
     `urls` may hold passwords. `missing_tags` is the caution that its tags were not found.
+    Unless it is None, `held_back_at` starts a message about its `autoStart`, which is false.
     """
 
     version: Version
@@ -55,11 +60,13 @@ class Template:
         cautions: list[str] = []
         document = json_document.parse(self._text, path, cautions)
         try:
-            keys = self._keys = take(TemplateKeys, document, cautions)
+            keys = take(TemplateKeys, document, cautions)
         except BadInput as error:
             # A misspelt key may be why another is missing.
             is_lacking = any(each.endswith(" is missing") for each in error.problems)
             raise BadInput(*error.problems, *(cautions if is_lacking else ())) from None
+        keys = self._keys = keys.model_copy(update=choices.switches)
+        self.held_back_at = None if keys.auto_start else document.problem(("autoStart",), "")
         self.version = choices.version or ("1.6" if keys.ocpp_version == "1.6" else "2.0.1")
         self.urls = keys.supervision_urls
         self._check(document, choices, named_at)
@@ -72,11 +79,14 @@ class Template:
         self._common = self._chosen(choices, self._read_tags(document, cautions))
         self.cautions = tuple(cautions)
 
+    def id_of(self, index: int) -> str:
+        keys = self._keys
+        return keys.base_name + ("" if keys.fixed_name else f"-{index:05}{keys.name_suffix}")
+
     def station(self, index: int, seed: int, id: str | None = None) -> StationSpec:
         """The one with this index, from 1. Without an `id`, the template names it."""
         keys, supply = self._keys, self._common.supply
-        name = keys.base_name
-        id = id or (name if keys.fixed_name else f"{name}-{index:05}{keys.name_suffix}")
+        id = id or self.id_of(index)
         if keys.power:
             power = Random(f"{seed} {id} power").choice(keys.power)
             supply = replace(supply, power_w=power * WATTS[keys.power_unit])

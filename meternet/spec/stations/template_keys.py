@@ -160,8 +160,6 @@ class TemplateKeys(Section):
     }
     idle: ClassVar = {
         "$schemaVersion": Idle("templates of every age are read alike"),
-        "autoStart": Idle("every station starts", "true"),
-        "enableStatistics": Idle("every station's calls are counted", "true"),
         "templateHash": Idle("a change is seen in the file itself"),
         "x509Certificates": Idle("stations hold no certificates"),
     }
@@ -169,6 +167,8 @@ class TemplateKeys(Section):
     base_name: Annotated[_Word, Field(max_length=MAX_NAME)]
     name_suffix: Annotated[str, Field(max_length=MAX_NAME), _PRINTABLE] = ""
     fixed_name: bool = False
+    auto_start: bool = True
+    enable_statistics: bool = True
 
     charge_point_vendor: str
     charge_point_model: str

@@ -35,6 +35,8 @@ def common(keys: TemplateKeys) -> StationSpec:
         stops_transactions_when_stopped=keys.stop_transactions_on_stopped,
         configuration_persists=keys.ocpp_persistent_configuration,
         nameplate_persists=keys.station_info_persistent_configuration,
+        keeps_statistics=keys.enable_statistics,
+        base_name=keys.base_name,
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from itertools import chain
+from typing import NamedTuple
 
 from nodes.charger.power import composite
 from nodes.charger.power.meter import Reading, measurands_of
@@ -16,6 +17,14 @@ from protocols.ocpp.smart_charging import ChargingProfiles
 
 BY_THE_CLOCK = "MeterValuesAlignedData"
 """The series whose intervals run on from one transaction into the next."""
+
+
+class Draw(NamedTuple):
+    """`latest_wh` is of the present transaction, or else the last."""
+
+    power_w: float
+    lifetime_wh: int
+    latest_wh: int
 
 
 class PowerStage:
@@ -106,6 +115,19 @@ class PowerStage:
             zero_wh = _whole(self._outlets[connector].last_start.energy_wh)
             return self._lifetime_wh(connector) - zero_wh
         return self._lifetime_wh(connector)
+
+    def draws(self, now: float) -> dict[int, Draw]:
+        """By connector. Unlike a `sample`, this ends no interval."""
+        self.advance(now)
+        offers, found = self._allotment().offers if self._charging_since() else {}, {}
+        for number, outlet in self._outlets.items():
+            offer, lifetime_wh = offers.get(number), self._lifetime_wh(number)
+            watts = outlet.flow(offer, outlet.second_at(self._now)).watts if offer else ()
+            latest_wh = lifetime_wh - _whole(outlet.last_start.energy_wh)
+            found[number] = Draw(math.fsum(watts), lifetime_wh, latest_wh)
+        return {
+            0: Draw(sum(each.power_w for each in found.values()), self._lifetime_wh(0), 0)
+        } | found
 
     def is_offered_power(self, connector: int, now: float) -> bool:
         """False if a limit of 0 or `suspend` holds a transaction back: SuspendedEVSE."""

@@ -76,13 +76,13 @@ def test_the_sections_of_config_json_act_or_are_named(config, tmp_path):
         log={"level": "error", "statisticsInterval": 5, "errorFile": "e.log"},
         worker={"elementsPerWorker": 2, "elementStartDelay": 250, "poolMaxSize": 16},
         performanceStorage={"type": "jsonfile", "uri": f"file://{tmp_path}/a%20b.json"},
-        uiServer={"enabled": True},
+        uiServer={"enabled": True, "version": "2.0"},
     )
     plan = planned(config=path)
     assert (plan.log_level, plan.statistics_interval_s) == (logging.ERROR, 5)
     assert (plan.workers, plan.start_delay_s) == (min(2, os.cpu_count()), 0.25)
     assert plan.statistics_file == tmp_path / "a b.json"
-    for key, caution in zip(("errorFile", "poolMaxSize", "uiServer"), plan.cautions, strict=False):
+    for key, caution in zip(("errorFile", "poolMaxSize", "version"), plan.cautions, strict=False):
         assert caution.startswith(f"{line_of(tmp_path / 'config.json', key)}{key!r} has no effect")
     storage = {"type": "mongodb", "uri": "mongodb://me:secret@localhost"}
     plan = planned(config=config({"A": 1}, performanceStorage=storage))

@@ -261,7 +261,7 @@ def test_choices_override_the_template_under_either_name_of_a_key(load):
         (sampling(measurand="RPM"), "RPM", "without a 'value'"),
         (sampling(context="Trigger"), "context", "no effect"),
         ({"wsOptions": {"agent": {}}}, "agent", "no effect"),
-        ({"autoStart": False}, "autoStart", "every station starts"),
+        ({"templateHash": "a"}, "templateHash", "a change is seen"),
         ({"x509Certificates": {}}, "x509Certificates", "no effect"),
         ({GENERATOR: {"stopOnConnectionFailure": True}}, "stopOnConnectionFailure", "offline"),
         ({"outOfOrderEndMeterValues": True}, "outOfOrderEndMeterValues", "ocppStrictCompliance"),

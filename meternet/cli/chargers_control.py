@@ -1,0 +1,43 @@
+"""The control API of `meternet serve chargers`."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from meternet.cli.control_flags import access_of, password_of
+from meternet.control.access import Access
+from meternet.errors import BadInput
+from meternet.fleet.roster import Roster
+from meternet.spec.stations.config_keys import UiServer
+from meternet.spec.stations.flags import Flags
+
+
+def fleet_access(flags: Flags, server: UiServer | None) -> Access | None:
+    """The flags over the `uiServer` of `config.json`, if that is enabled. Raises BadInput."""
+    if not (server and server.enabled):
+        return access_of(flags.port, flags.host, flags.password)
+    password, user, given = password_of(flags.password), None, server.authentication
+    if password is None and given.enabled:
+        if not (password := given.password):
+            raise BadInput(f"{flags.config}: uiServer: 'authentication' needs a 'password'")
+        user = given.username
+    port = server.options.port if flags.port is None else flags.port
+    access = access_of(port, server.options.host if flags.host is None else flags.host, password)
+    return access and replace(access, user=user)
+
+
+@asynccontextmanager
+async def serving(access: Access | None, roster: Roster) -> AsyncIterator[str | None]:
+    """Starts the fleet, unless the port cannot be had. Gives the dashboard's URL, if any."""
+    if not access:
+        await roster.fleet.apply(roster.plan)
+        yield None
+        return
+    from meternet.control.server import Server  # These take more memory than 100 stations.
+    from meternet.control.stations.in_fleet import fleet_procedures
+    from meternet.control.testbed import without_a_network
+
+    async with Server(access) as server:
+        await roster.fleet.apply(roster.plan)
+        await server.serve({**without_a_network(), **fleet_procedures(roster)})
+        yield server.url

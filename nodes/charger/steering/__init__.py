@@ -1,0 +1,1 @@
+"""What a station shows to the control API, and does for it."""
