@@ -40,7 +40,8 @@ def _judged(station: Station, receipt: Receipt) -> Payload | Refused:
         raise Unanswerable(f"no answer to {receipt.action} within {PATIENCE_S:g} s; it still waits")
     answer = receipt.outcome.result()
     if isinstance(answer, Declined):
-        raise Unanswerable(str(answer))
+        fate = "; it has taken effect at the station all the same" if receipt.is_durable else ""
+        raise Unanswerable(f"{answer}{fate}")
     if answer is None:
         fate = f"; its {receipt.action} stays queued" if receipt.is_durable else ""
         raise Unanswerable(f"{offline(station)}{fate}")

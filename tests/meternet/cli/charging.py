@@ -53,9 +53,12 @@ class Central:
                     continue
                 self.calls.append((path, *message[2:]))
                 if message[2] not in self.ignored:
-                    connection.send(json.dumps([3, message[1], self._result(message[2])]))
+                    self.reply(connection, *message[1:])
         if self.connections.get(path) is connection:
             del self.connections[path]
+
+    def reply(self, connection, id, action, payload):
+        connection.send(json.dumps([3, id, self._result(action)]))
 
     def _result(self, action):
         now = {"currentTime": datetime.now(UTC).isoformat(timespec="seconds")}
@@ -66,8 +69,8 @@ class Central:
 
 
 @contextmanager
-def central_system(tls=None):
-    central, versions = Central(), ["ocpp1.6", "ocpp2.0.1"]
+def central_system(tls=None, kind=Central):
+    central, versions = kind(), ["ocpp1.6", "ocpp2.0.1"]
     with serve(central.attend, "127.0.0.1", 0, subprotocols=versions, ssl=tls) as server:
         central.place = f"127.0.0.1:{server.socket.getsockname()[1]}"
         threading.Thread(target=server.serve_forever, daemon=True).start()
