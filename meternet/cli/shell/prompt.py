@@ -115,7 +115,7 @@ class Prompt(CLI):
             self.say("^C")
             return None if readline and readline.get_line_buffer() else INTERRUPTED
         except UnicodeError:
-            self.say("that line is not valid text", style="red")
+            self.say("that line is not UTF-8 text", style="red")
             return None
         try:
             with restoring():
@@ -133,7 +133,7 @@ class Prompt(CLI):
 
     def _next_line(self) -> str:
         if not self._typed_ahead:
-            return input(self.prompt)
+            return input(self.prompt).encode().decode()  # or raise, for bytes that are no text
         self.say(self.prompt + self._typed_ahead[0])
         return self._typed_ahead.popleft()
 

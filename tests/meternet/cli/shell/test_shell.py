@@ -117,6 +117,7 @@ def test_tab_completes_commands_nodes_and_keys(cli):
         ("xterm hes", "meternet exec"),
         ("source nothing.txt", "No such file"),
         ("time " * 40 + "nodes", "nested more than"),
+        ("hes echo \udcff", "not UTF-8 text"),
         ("py 1/0", "division by zero"),
         ("py exit()", "type `exit`"),
         ('hes echo "open', "unexpected EOF"),
@@ -124,7 +125,7 @@ def test_tab_completes_commands_nodes_and_keys(cli):
         (r"hes printf 'a\177\1\36\377b\n'", "\ufffdb\n"),
         ("hes echo " + "x" * 4000, "limit of 3,800 bytes"),
     ],
-    ids=lambda text: text[:24],
+    ids=lambda text: ascii(text[:24]),
 )
 def test_a_mistake_is_named_and_the_shell_goes_on(cli, line, answer):
     assert answer in cli.ask(line)
