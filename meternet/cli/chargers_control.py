@@ -13,8 +13,11 @@ from meternet.spec.stations.flags import Flags
 
 
 def fleet_access(flags: Flags, server: UiServer | None) -> Access | None:
-    """The flags over the `uiServer` of `config.json`, if that is enabled. Raises BadInput."""
-    if not (server and server.enabled):
+    """The flags over the `uiServer` of `config.json`. Raises BadInput.
+
+    Its password holds even where only a flag opens the port.
+    """
+    if not server or (flags.port is None and not server.enabled):
         return access_of(flags.port, flags.host, flags.password)
     password, user, given = password_of(flags.password), None, server.authentication
     if password is None and given.enabled:
@@ -22,7 +25,8 @@ def fleet_access(flags: Flags, server: UiServer | None) -> Access | None:
             raise BadInput(f"{flags.config}: uiServer: 'authentication' needs a 'password'")
         user = given.username
     port = server.options.port if flags.port is None else flags.port
-    access = access_of(port, server.options.host if flags.host is None else flags.host, password)
+    host = server.options.host if flags.host is None and server.enabled else flags.host
+    access = access_of(port, host, password)
     return access and replace(access, user=user)
 
 

@@ -43,8 +43,8 @@ class Settings:
         return filter(None, map(self.find, (*keys.standard_names(version), *others)))
 
     def listed(self) -> tuple[ConfigurationKey, ...]:
-        """The `visible` ones, for someone who asks often. Stations share those that are equal."""
-        self._listed = self._listed or tuple(map(_shared, self.visible()))
+        """The `visible` ones, for someone who asks often. Stations share equal lists."""
+        self._listed = self._listed or _shared(tuple(self.visible()))
         return self._listed
 
     def change(self, entry: ConfigurationKey, value: str) -> None:
@@ -128,9 +128,9 @@ class Settings:
             raise ValueError(f"{name} takes a number that is not negative")
 
 
-@lru_cache(maxsize=1024)
-def _shared(entry: ConfigurationKey) -> ConfigurationKey:
-    return entry
+@lru_cache(maxsize=64)
+def _shared(entries: tuple[ConfigurationKey, ...]) -> tuple[ConfigurationKey, ...]:
+    return entries
 
 
 def _supplied(config: ChargerConfig) -> Iterator[ConfigurationKey]:

@@ -10,7 +10,7 @@ from meternet.control.procedure import Arguments, Call, Payload, Procedures, arg
 from meternet.control.stations import requests
 from meternet.control.stations.performance import statistics_of
 from meternet.control.stations.source import Source
-from meternet.control.stations.station_data import station_data
+from meternet.control.stations.station_data import stations_data
 from meternet.control.stations.verdict import verdict
 from meternet.errors import BadInput, MeternetError, suggest
 from nodes.messages.steering import (
@@ -86,8 +86,7 @@ async def _templates(source: Source, call: Call) -> Payload:
 async def _stations(source: Source, call: Call) -> Payload:
     is_brief, stations = arguments(requests.Listing, call).brief, source.stations()
     views = await source.ask(stations, Look(with_keys=not is_brief))
-    listed = [station_data(each, views[id], is_brief=is_brief) for id, each in stations.items()]
-    return {"chargingStations": listed}
+    return {"chargingStations": stations_data(stations, views, is_brief=is_brief)}
 
 
 async def _statistics(source: Source, call: Call) -> Payload:

@@ -1,6 +1,6 @@
 """A station as the protocol's `ChargingStationData`."""
 
-from functools import lru_cache
+from collections.abc import Mapping
 
 from meternet.control.procedure import Payload
 from meternet.control.stations.secrecy import is_secret, without_secrets
@@ -11,9 +11,23 @@ from nodes.messages.steering import ConnectorView, Refused, View
 _WS_STATES = {"connecting": 0, "open": 1, "closed": 3}  # a WebSocket's readyState
 
 
-def station_data(known: Known, answer: View | Refused | None, *, is_brief: bool) -> Payload:
-    """Without a view, it is shown as stopped."""
-    view = answer if isinstance(answer, View) else _unseen(known, answer)
+def stations_data(
+    stations: Mapping[str, Known], answers: Mapping[str, View | Refused | None], *, is_brief: bool
+) -> list[Payload]:
+    """One without a view is shown as stopped."""
+    views = [
+        (known, answer if isinstance(answer := answers[name], View) else _unseen(known, answer))
+        for name, known in stations.items()
+    ]
+    if is_brief:
+        return [_station(known, view, None) for known, view in views]
+    shared = {id(view.keys): view.keys for _, view in views}  # Most of a fleet has the same.
+    keys = {mark: [*map(_key, each)] for mark, each in shared.items()}
+    return [_station(known, view, keys[id(view.keys)]) for known, view in views]
+
+
+def _station(known: Known, view: View, keys: list[Payload] | None) -> Payload:
+    """Without `keys`, in brief."""
     spec = known.spec
     connectors = [_connector(spec, each) for each in view.connectors]
     generator: Payload = {
@@ -32,11 +46,11 @@ def station_data(known: Known, answer: View | Refused | None, *, is_brief: bool)
         queuedMessages=view.queued,
         trouble=without_secrets(view.trouble) or None,
     )
-    if not is_brief:
+    if keys is not None:
         data["stationInfo"] |= _details(known, view)
         generator["automaticTransactionGenerator"] = _generator(spec.generator)
         data["evses"] = _evses(connectors)
-        data["ocppConfiguration"] = {"configurationKey": [*map(_key, view.keys)]}
+        data["ocppConfiguration"] = {"configurationKey": keys}
     return data
 
 
@@ -142,7 +156,6 @@ def _generator(generator: Generator) -> Payload:
     }
 
 
-@lru_cache(maxsize=1024)
 def _key(key: ConfigurationKey) -> Payload:
     value = None if is_secret(key.name) else without_secrets(key.value)
     return _given(key=key.name, readonly=key.readonly, value=value, reboot=key.reboot or None)

@@ -1,10 +1,13 @@
 import asyncio
 from dataclasses import replace
 
+import pytest
+
 from nodes.fleet.census import Census
 from nodes.fleet.depot import Depot
 from nodes.messages import ChargerConfig, Identity
 from nodes.messages.stations import StationSpec
+from nodes.messages.steering import Look, Move, Refused, Switch, Trigger
 from nodes.program import Stopped
 
 
@@ -29,3 +32,21 @@ def test_a_station_waits_its_delay_and_one_that_cannot_start_leaves_the_others(t
     (tmp_path / "file").touch()
     asyncio.run(run())
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_a_station_that_waits_its_turn_says_so_and_can_be_moved_and_started_early():
+    async def run():
+        depot = Depot(lambda _: None, lambda *failure: pytest.fail(str(failure)))
+        config = ChargerConfig(Identity("late", 1, "", 0), StationSpec("late"), "ws://127.0.0.1:1")
+        depot.add(config, delay_s=3600)
+        assert await depot.ask(["late"], Look()) == [None]
+        assert await depot.ask(["late"], Trigger("Heartbeat", {})) == [
+            Refused("the station waits for its turn to start")
+        ]
+        for request in (Move("ws://127.0.0.1:1/moved"), Switch(False)):
+            assert await depot.ask(["late"], request) == [None]
+        (view,) = await depot.ask(["late"], Look())
+        assert (view.is_started, view.url) == (False, "ws://127.0.0.1:1/moved")
+        await depot.remove()
+
+    asyncio.run(asyncio.wait_for(run(), 60))

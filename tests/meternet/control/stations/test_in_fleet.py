@@ -45,7 +45,8 @@ def test_config_json_opens_the_port_and_reloads_keep_what_was_done_through_it(tm
                 lambda: depot.command.said,
             )
             assert {id: each["started"] for id, each in listed(client).items()} == {
-                "OLD-00002": False, "HELD-00001": False,
+                "OLD-00002": False,
+                "HELD-00001": False,
                 **dict.fromkeys(("OLD-00003", "OLD-00004", "OLD-00005"), True),
             }
             depot.command.process.send_signal(signal.SIGINT)
