@@ -28,7 +28,7 @@ def inspection_procedures(network: Network) -> Procedures:
 def _inspectable(plan: NetworkPlan, name: str) -> PlannedNode:
     if not (node := plan.nodes.get(name)):
         if members := plan.groups.get(name):
-            raise BadInput(f"{name} is a group; name one of its nodes, such as {members[0]}")
+            raise BadInput(f"{name!r} is a group; name one of its nodes, such as {members[0]}")
         raise BadInput(f"unknown node {name[:80]!r}; {suggest(name[:80], list(plan.nodes))}")
     if node.stands_in or node.attached:
         raise BadInput(f"your own software stands in for {name}, so it cannot be inspected")

@@ -10,6 +10,7 @@ from nodes.meter.objects.columns import values_of
 from nodes.meter.objects.registers import whole_units
 from nodes.metering.history import History
 from nodes.metering.zone import moment
+from nodes.program import Unanswerable
 from protocols.dlms.axdr import NULL, Data
 from protocols.dlms.schema import DATE_TIME, show_octets
 
@@ -17,7 +18,10 @@ _COLUMNS = values_of((defaults.CLOCK, defaults.ENERGY, defaults.ENERGY_EXPORT))
 
 
 def view_of(model: Model) -> MeterView:
+    """Raises Unanswerable without power, since a look would capture the rows that it must miss."""
     metering = model.metering
+    if not metering.powered:
+        raise Unanswerable("the meter has no power")
     with metering.at(metering.now()) as now:
         flow, energy = metering.flow(), metering.energy()
         return MeterView(

@@ -47,7 +47,8 @@ export class Alarms extends EventTarget {
     };
     const take = (values) => judge({ breach: breachOf(limits, values) });
     const refused = (problem) => judge({ problem });
-    this.#connection.poll("inspectNode", { node: meter }, { take, refused, signal: watch.life.signal });
+    const { signal } = watch.life;
+    this.#connection.poll("inspectNode", { node: meter }, { take, refused, signal });
     this.#keep();
   }
 

@@ -22,8 +22,8 @@ export function apView(_, node) {
       Refused: number(refused),
     });
     gauge.value = answer ? waitingBytes / limitBytes : 0;
-    say(use, answer ? `${share(waitingBytes / limitBytes)} of the limit of ${size(limitBytes)}` : "");
-    const series = [{ name: "waiting", points: waiting.add(waitingBytes) }];
+    say(use, answer ? `${share(gauge.value)} of the limit of ${size(limitBytes)}` : "");
+    const series = [{ name: "waiting", points: waiting.add(waitingBytes).points() }];
     chart.draw({ axis: LAST_MINUTE, units: ["B", "kB", "MB"], series });
   }
 

@@ -25,7 +25,7 @@ export function chargersCard(connection, { readOnly }) {
     const words = (each) => [idOf(each), standing(each), ...outletsOf(each).map((x) => x.status)];
     chosen = stations.filter((each) => words(each).join(" ").toLowerCase().includes(wanted));
     pager.show(chosen);
-    say(none, chosen.length ? "" : wanted ? "No station fits the filter." : "There are no stations.");
+    say(none, chosen.length ? "" : `There is no ${wanted ? "such " : ""}station.`);
   }
 
   function take({ chargingStations }) {

@@ -2,7 +2,7 @@
 
 import { h, say, svg } from "./dom.js";
 import { number } from "./format.js";
-import { HISTORY_S } from "./network.js";
+import { HISTORY_S } from "./recent.js";
 
 const HEIGHT = 108;
 const MARGIN = { left: 44, right: 16, top: 8, bottom: 33 };
@@ -30,7 +30,7 @@ export class Chart {
   /** `units` rise by thousands, and the one that suits the values is taken. */
   draw({ axis, units, series, limit, isFilled }) {
     const values = series.flatMap(({ points }) => points.map(([, y]) => y ?? 0));
-    const highest = Math.max(limit ?? 0, ...values) || 1;
+    const highest = Math.max(limit ?? 0, ...values) || 3;
     const step = roundStep(highest / 3);
     const top = Math.ceil(highest / step) * step;
     const power = Math.min(Math.floor(Math.log10(Math.max(top / 2, 1)) / 3), units.length - 1);
@@ -70,7 +70,8 @@ export function sparkline() {
     const y = (value) => 19 - (18 * value) / top;
     series.forEach((points, place) => lines[place].setAttribute("d", path(points, (x) => x, y)));
   };
-  return { element: svg("svg.sparkline", box, { "aria-hidden": "true" }, lines.toReversed()), show };
+  const element = svg("svg.sparkline", box, { "aria-hidden": "true" }, [...lines].reverse());
+  return { element, show };
 }
 
 // Each stretch starts with a line of no length, so that a lone point shows as a dot.

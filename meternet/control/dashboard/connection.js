@@ -84,5 +84,6 @@ function causeOf(answer) {
 // Browsers keep crypto.randomUUID from pages that came over plain HTTP, unless from loopback.
 function uuid() {
   const digits = [...crypto.getRandomValues(new Uint8Array(30))];
-  return "xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx".replace(/x/g, () => (digits.pop() % 16).toString(16));
+  const digit = () => (digits.pop() % 16).toString(16);
+  return "xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx".replace(/x/g, digit);
 }

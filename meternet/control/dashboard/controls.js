@@ -4,8 +4,8 @@ import { Refusal } from "./connection.js";
 import { h, sayIn } from "./dom.js";
 
 export function field(label, attributes = {}) {
-  const input = h("input", { autocomplete: "off", spellcheck: "false", maxlength: 4000 }, attributes);
-  return labelled(label, input);
+  const plain = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
+  return labelled(label, h("input", plain, attributes));
 }
 
 /** `options` maps each value to its text. */
@@ -35,7 +35,7 @@ export class Outcome {
   element = h("p.outcome", { role: "status" });
   #latest;
 
-  /** `work` gives the text of its success, or throws a Refusal. The last click has the last word. */
+  /** `work` gives the text of its success, or throws a Refusal. The latest click is shown. */
   async of(waiting, work) {
     const mine = (this.#latest = {});
     sayIn("busy", this.element, `${waiting}…`);

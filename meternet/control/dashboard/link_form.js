@@ -36,7 +36,7 @@ export function linkForm({ connection, network }, name, node, signal) {
   const change = () =>
     outcome.of("Changing", async () => {
       const typed = given(Object.fromEntries(fields.map(([key, each]) => [key, each.text()])));
-      if (!Object.keys(typed).length) throw new Refusal("Type a setting, such as a delay of 200ms.");
+      if (!Object.keys(typed).length) throw new Refusal("Type a new setting first.");
       const settings = way.text() === "both" ? typed : { [way.text()]: typed };
       const what = await send("changeLink", { set: settings, ...lasting() });
       for (const [key, each] of fields) if (each.text() === typed[key]) each.input.value = "";

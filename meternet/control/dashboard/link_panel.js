@@ -31,7 +31,8 @@ export function linkPanel(testbed, name, node, signal) {
       Queued: size(down.queueBytes === null ? null : down.queueBytes + up.queueBytes),
     });
     CHARTS.forEach(({ figure, units, times }, place) => {
-      const points = (way) => network.series(name, way, figure).map(([x, y]) => [x, y && y * times]);
+      const scaled = ([x, y]) => [x, y && y * times];
+      const points = (way) => network.series(name, way, figure).map(scaled);
       const series = WAYS.map((way) => ({ name: way, points: points(way) }));
       charts[place].draw({ axis: LAST_MINUTE, units, series });
     });

@@ -38,8 +38,8 @@ function axisOf(rows) {
   const step = TICKS_S.find((each) => (to - from) / each < 5) ?? (to - from) / 4;
   const digits = step >= 86400 ? [5, 10] : step >= 60 ? [11, 16] : [11, 19];
   const ticks = [];
-  for (let local = Math.ceil((from + offsetS) / step) * step; local <= to + offsetS; local += step) {
-    ticks.push([local - offsetS, new Date(local * 1000).toISOString().slice(...digits)]);
+  for (let at = Math.ceil((from + offsetS) / step) * step - offsetS; at <= to; at += step) {
+    ticks.push([at, new Date((at + offsetS) * 1000).toISOString().slice(...digits)]);
   }
   return { from, to, ticks, label: `The meter's time (UTC${offsetS ? time.slice(19) : ""})` };
 }

@@ -1,4 +1,4 @@
-// Puts together what this kind of testbed has to show, and takes it up again after a lost connection.
+// Puts together what this kind of testbed has to show, and takes it up on each new connection.
 
 import { Alarms } from "./alarms.js";
 import { chargersCard } from "./chargers_card.js";
@@ -16,7 +16,7 @@ const MODES = { up: "A live network", run: "A scenario as it runs", chargers: "C
 
 const connection = new Connection();
 const main = document.querySelector("main");
-const identityOf = ({ mode, name, folder, readOnly }) => JSON.stringify([mode, name, folder, readOnly]);
+const identityOf = (state) => JSON.stringify([state.mode, state.name, state.folder]);
 let page;
 
 async function takeUp() {

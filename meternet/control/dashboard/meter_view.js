@@ -33,7 +33,7 @@ export function meterView(testbed, node, signal) {
     power.draw({
       axis: LAST_MINUTE,
       units: ["W", "kW"],
-      series: [{ name: "power", points: drawn.add(meter?.powerW) }],
+      series: [{ name: "power", points: drawn.add(meter?.powerW).points() }],
       limit: alarms.limitsOf(node.name)?.powerAbove,
     });
     drawProfile(profile, meter?.loadProfile);
@@ -52,10 +52,9 @@ export function meterView(testbed, node, signal) {
 
 function commands({ connection }, node) {
   const outcome = new Outcome();
-  const run = ({ label, waiting, done, step }) =>
+  const run = ({ waiting, done, step }) =>
     outcome.of(`${waiting} through the head-end`, async () => {
-      const name = `${label.toLowerCase()} ${node.name}`;
-      const payload = { step: { name, ...step, targets: node.name } };
+      const payload = { step: { ...step, targets: node.name } };
       const answer = await connection.call("runStep", payload).catch((refusal) => {
         throw new Refusal(refusal.answer?.step?.operations[0]?.error || refusal.message);
       });

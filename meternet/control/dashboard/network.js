@@ -1,14 +1,14 @@
 // What the page knows of the network, and what the user has picked in it.
 // It tells of "counters", of "links" when their settings change, and of "pick".
 
-export const HISTORY_S = 60;
+import { Recent } from "./recent.js";
 
 export class Network extends EventTarget {
   nodes = new Map();
   links = new Map();
   counters = null;
-  history = [];
   cutOff = new Set();
+  #flows = new Recent();
   #connection;
   #revision;
   #isListing = false;
@@ -39,8 +39,7 @@ export class Network extends EventTarget {
 
   count(counters) {
     this.counters = counters;
-    const isRecent = ({ elapsedS }) => elapsedS >= counters.elapsedS - HISTORY_S;
-    this.history = [...this.history.filter(isRecent), counters];
+    this.#flows.add(counters.links, counters.elapsedS);
     const [off, dead] = [new Set(counters.off), new Set(counters.dead)];
     for (const [name, node] of this.nodes) {
       node.state = dead.has(name) ? "dead" : off.has(name) ? "off" : "up";
@@ -56,8 +55,7 @@ export class Network extends EventTarget {
 
   /** One figure of a link's direction over the last minute, as `[seconds from now, value]`. */
   series(link, way, figure) {
-    const now = this.counters?.elapsedS;
-    return this.history.map((each) => [each.elapsedS - now, each.links[link]?.[way][figure]]);
+    return this.#flows.points((links) => links[link][way][figure]);
   }
 
   /** A node, a link, or both for that node's part of the link. The address keeps it. */

@@ -25,13 +25,13 @@ export function operationsList({ steps, network }) {
     const { shown } = steps;
     const all = operationsOf(shown);
     const wanted = filter.value.trim().toLowerCase();
-    const fits = (each) => `${each.target} ${each.state} ${each.error}`.toLowerCase().includes(wanted);
+    const words = ({ target, state, error }) => `${target} ${state} ${error}`.toLowerCase();
     element.hidden = false;
     filter.hidden = all.length <= PAGE && !wanted;
     rows.hidden = all.length === 0;
     say(title, `Step ${shown.number}: ${shown.name}`);
     say(unmet, shown.unmet.join("\n"));
-    pager.show(all.filter(fits));
+    pager.show(all.filter((each) => words(each).includes(wanted)));
     if (shown.number !== shownNumber) pager.turnTo(0);
     shownNumber = shown.number;
   }

@@ -7,7 +7,7 @@ export function overview(network) {
   const { element, show } = tiles([
     "Running for",
     "Nodes up",
-    "Load, summed over links",
+    "Load on all links",
     "Packets lost on links",
     "Engine lateness, p99",
   ]);
@@ -19,7 +19,7 @@ export function overview(network) {
     show({
       "Running for": stopwatch(elapsedS),
       "Nodes up": `${number(up.length)} of ${number(network.nodes.size)}`,
-      "Load, summed over links": rate(total((link) => link.down.bitsPerS + link.up.bitsPerS)),
+      "Load on all links": rate(total((link) => link.down.bitsPerS + link.up.bitsPerS)),
       "Packets lost on links": `${number(lost)} of ${number(offered)}`,
       "Engine lateness, p99": milliseconds(latenessP99Ms),
     });

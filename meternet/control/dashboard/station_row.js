@@ -48,7 +48,8 @@ export function stationRow(id, controls) {
   }
 
   const parts = [h("div", h("b", id), model), badge, controls ? toggle : h("span"), outlets];
-  return { element: h("li.station", { "data-station": id }, parts, trouble, outcome.element), show };
+  const element = h("li.station", { "data-station": id }, parts, trouble, outcome.element);
+  return { element, show };
 }
 
 function outlet(connectorId, controls) {

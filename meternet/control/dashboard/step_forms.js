@@ -21,7 +21,6 @@ export function stepForms({ connection, steps }) {
   const version = field("Version", { value: "2.0.0" });
   const targets = field("Targets", { placeholder: "every meter" });
   const push = () => ({
-    name: `push ${version.text()}`,
     firmware_push: { size: size.text(), version: version.text() },
     ...given({ targets: targets.text() && namesIn(targets.text()) }),
   });

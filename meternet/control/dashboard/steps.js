@@ -23,7 +23,7 @@ export class Steps extends EventTarget {
     this.#merge((await this.#connection.call("listSteps")).steps);
   }
 
-  /** The feed has only the running and the latest steps, so others may have come or ended unseen. */
+  /** The feed has only the running and the latest, so others may have come or ended unseen. */
   count(steps) {
     this.#merge(steps);
     const told = new Set(steps.map((step) => step.number));
@@ -34,17 +34,19 @@ export class Steps extends EventTarget {
     }
   }
 
-  /** Unless it `isPinned`, a newer step takes its place once it has ended. */
+  /** Unless it `isPinned`, once it has ended the next step to run takes its place. */
   show(step, isPinned) {
     [this.#wanted, this.#isPinned] = [step.number, isPinned];
     this.#merge(this.#all.has(step.number) ? [] : [step]);
   }
 
   #merge(steps) {
+    const isWhole = (step) => step.parent == null;
+    const newest = steps.findLast((step) => isWhole(step) && !this.#all.has(step.number));
     for (const step of steps) this.#all.set(step.number, step);
     if (!this.#isPinned && !isRunning(this.#all.get(this.#wanted))) {
-      const whole = this.newestFirst.filter((step) => step.parent == null);
-      this.#wanted = (whole.find(isRunning) ?? whole[0])?.number ?? null;
+      const next = this.newestFirst.find((step) => isWhole(step) && isRunning(step)) ?? newest;
+      this.#wanted = next?.number ?? this.#wanted;
     }
     this.dispatchEvent(new Event("list"));
     this.#ask();

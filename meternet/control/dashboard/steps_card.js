@@ -32,8 +32,8 @@ export function stepsCard(testbed) {
 
 function row(steps, first) {
   const open = button(first.name, () => steps.show(first, true), { class: "plain" });
-  const title = h("th", { scope: "row" }, h("small.number", String(first.number)), open);
-  if (first.name !== first.action) title.append(h("small", first.action));
+  const title = h("th", { scope: "row" }, h("small.number", `${first.number} `), open);
+  if (!first.name.startsWith(first.action)) title.append(h("small", first.action));
   if (first.parent != null) title.append(h("small", `within ${first.parent}`));
   const state = progress();
   const cells = HEADINGS.slice(2).map(() => h("td"));

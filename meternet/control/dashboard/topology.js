@@ -73,6 +73,7 @@ export function topology(network, steps, alarms) {
 
   const key = ([mark, text]) => h("span", h("i.cell", { "data-marks": mark }), text);
   const legend = h("p.keys.note", { "data-kind": "meter" }, Object.entries(LEGEND).map(key));
+  legend.append(h("span.earlier", "measured earlier"));
   const heading = h("div.heading", h("h2", "Topology"), finder.field);
   return h("section.card", { id: "topology" }, heading, finder.results, diagram, legend);
 }

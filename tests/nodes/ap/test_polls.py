@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from nodes.messages import Item, Poll, PushConfig, Read, ReadProfile, SwitchRelay
+from nodes.messages.inspection import ApView, Inspect, QueueView
 from nodes.meter import defaults
 from nodes.metering.events import Event
 from tests.nodes.ap.rig import ADDRESS, PUSH_PORT, Hop, rigged
@@ -138,6 +139,9 @@ async def test_a_full_queue_refuses_polls_but_keeps_what_it_has_and_loses_no_row
     refused = rig.ap.inventory().ap.refused
     await until(lambda: rig.ap.inventory().ap.refused > refused + 1)
     assert 900 <= held < rig.ap.inventory().ap.waiting_bytes < 1400
+    state, view = rig.ap.inventory().ap, await rig.ap.answer(Inspect())
+    queue = QueueView(state.open_jobs, state.waiting_bytes, 1000, state.refused)
+    assert view == ApView("store-and-forward", queue)
     rig.up.mend()
     assert (await disconnect).value == "disconnected"
     await two_more_polls(rig)
