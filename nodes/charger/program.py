@@ -105,14 +105,14 @@ class Charger(Program):
             case Switch(is_on):
                 await self._switch(is_on)
             case Move():
-                self.wishes = replace(self.wishes, move=question)
+                self.wishes = self.wishes.moved(question)
                 self._take_up(self.config, is_moved=True)
             case Connect(True):
                 await switches.connect(self._running())
             case Connect(False) | Generate(False) if not self.wishes.is_started:
                 pass
             case Connect(False):
-                await self._running().uplink.hold_closed()
+                await self._running().disconnect()
             case Generate():
                 switches.generate(self._running(), question)
             case Trigger():

@@ -1,7 +1,9 @@
 """A station from one boot to the next: its parts, and what concerns them all."""
 
+import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -34,6 +36,7 @@ log = logging.getLogger(__name__)
 JOURNAL_LINES = 32
 DRAIN_S, DRAIN_SILENCE_S = 20.0, 3.0
 """For its last messages, when it is stopped. A reset waits as long as an answer may take."""
+CLOSE_S = 1.0
 
 _HARDWARE = ("connectors", "main_meter", "nameplate", "supply", "sampling", "firmware")
 
@@ -186,6 +189,13 @@ class Station:
                 self.meter.keep()
                 self.state.put("station", "paused", True)
 
+    async def disconnect(self) -> None:
+        """With the closing handshake, if that is quick. It stays so until `Uplink.reopen`."""
+        self.uplink.is_held_closed, self.uplink.trouble = True, ""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(CLOSE_S):
+                await self.uplink.close()
+
     def warn_of_undelivered(self) -> None:
         if left := self.outbox.queued:
             fate = "stay in its state" if self.config.state else "are lost, as it keeps no state"
@@ -208,7 +218,7 @@ class Station:
         await self._leave()
 
     async def _leave(self) -> None:
-        await self.uplink.leave()
+        await self.disconnect()
         self.halt()
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import ssl
-from contextlib import suppress
 from functools import lru_cache
 from itertools import count
 from typing import TYPE_CHECKING
@@ -24,11 +23,11 @@ if TYPE_CHECKING:
 
 FIRST_PAUSE_S = 1.0
 LONGEST_PAUSE_S = 30.0
-CLOSE_S = 1.0
 
 
 class Uplink:
-    """`trouble` is why it has no connection, if that is known."""
+    """`trouble` is why it has no connection, if that is known. While it `is_held_closed`, it
+    makes none."""
 
     def __init__(self, station: Station) -> None:
         self._station = station
@@ -60,17 +59,6 @@ class Uplink:
         self.is_held_closed = False
         if not self.is_on_first_try:
             self.open()
-
-    async def hold_closed(self) -> None:
-        """Until `reopen`."""
-        self.is_held_closed, self.trouble = True, ""
-        await self.leave()
-
-    async def leave(self) -> None:
-        """With the closing handshake, if that is quick."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(CLOSE_S):
-                await self.close()
 
     async def close(self) -> None:
         """With the closing handshake."""

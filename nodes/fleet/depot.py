@@ -124,7 +124,7 @@ class Depot:
             if isinstance(request, Switch):
                 waiting.wishes = replace(waiting.wishes, is_started=request.is_on)
             if isinstance(request, Move) and not waiting.due.done():
-                waiting.wishes = replace(waiting.wishes, move=request)
+                waiting.wishes = waiting.wishes.moved(request)
                 return None
             if isinstance(request, Switch):
                 waiting.hurry()

@@ -1,6 +1,6 @@
 """What the control API asks of a charging station, and what the station answers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from nodes.messages.stations import ConfigurationKey
@@ -76,6 +76,10 @@ class Wishes:
 
     is_started: bool = True
     move: Move | None = None
+
+    def moved(self, move: Move) -> "Wishes":
+        earlier = self.move if move.user is None else None
+        return replace(self, move=replace(earlier, url=move.url) if earlier else move)
 
 
 class ChargeView(NamedTuple):

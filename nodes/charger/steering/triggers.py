@@ -106,8 +106,11 @@ def _stop(station: Station, action: str, given: Payload) -> Receipt:
     reasons = schemas.schema("1.6", action)["properties"]["reason"]["enum"]
     if (reason := given.pop("reason", "Local")) not in reasons:
         raise Unanswerable(f"'reason' is one of {', '.join(reasons)}")
-    token = Token("") if is_1_6 else take_token(station, given)
+    names_a_tag = not is_1_6 and bool(given.keys() & {"idTag", "idToken"})
+    token = take_token(station, given) if names_a_tag else Token("")
     _check_edge(station, action, {"transactionId": 0, "meterStop": 0}, given, token)
+    if names_a_tag:
+        given |= station.dialect.authorize(token).payload
     with station.outbox.receipt_for(action if is_1_6 else "TransactionEvent", given) as receipt:
         station.transactions.stop(connector, reason)
     return receipt

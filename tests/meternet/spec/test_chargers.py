@@ -191,13 +191,15 @@ def test_a_templates_idle_keys_are_cautions_and_a_run_folder_repeats_without_it(
         "idTagsFile": "tags.json",
         "supervisionUrls": "ws://example.invalid",
         "colour": "green",
+        "autoStart": False,
     }
     Path("own.json").write_text(json.dumps(template))
     Path("tags.json").write_text('["A", "B"]')
     plan = load(
         "{ocpp: {action: Reset, payload: {type: Hard}}, targets: old}", "template: own.json"
     )
-    unknown, idle = plan.network.cautions
+    unknown, held_back, idle = plan.network.cautions
+    assert held_back.startswith("own.json:1: 'autoStart' has no effect")
     assert unknown.startswith("own.json:1: ")
     assert "'colour'" in unknown
     assert idle.startswith("s.yaml:7: template: its supervisionUrls have no effect")

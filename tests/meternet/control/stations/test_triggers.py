@@ -68,7 +68,7 @@ def test_a_transaction_of_2_0_1_goes_as_events(add):
     station = add("new")
     id = station.charge(2, idTag="DRIVER")["transactionId"]
     station.do("meterValues", connectorId=2)
-    station.do("stopTransaction", transactionId=id, reason="EVDisconnected")
+    station.do("stopTransaction", transactionId=id, reason="EVDisconnected", idTag="OTHER")
     token = {"idToken": "APP", "type": "Central"}
     station.do("startTransaction", evseId=1, idToken=token)
     started, updated, ended, second = station.sent("TransactionEvent")
@@ -78,7 +78,7 @@ def test_a_transaction_of_2_0_1_goes_as_events(add):
         ("Ended", 2),
     ]
     assert (started["evse"]["id"], started["idToken"]["idToken"]) == (2, "DRIVER")
-    assert ended["transactionInfo"]["transactionId"] == id
+    assert (ended["transactionInfo"]["transactionId"], ended["idToken"]["idToken"]) == (id, "OTHER")
     assert ended["transactionInfo"]["stoppedReason"] == "EVDisconnected"
     assert (second["evse"]["id"], second["idToken"]) == (1, token)
     assert "takes no 'meterStart'" in station.why_not("startTransaction", evseId=2, meterStart=1)

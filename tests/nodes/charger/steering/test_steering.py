@@ -1,6 +1,7 @@
 """What a station does for the control API when time matters, or the requests are odd."""
 
 from asyncio import create_task, gather, sleep
+from base64 import b64encode
 from dataclasses import replace
 from random import Random
 
@@ -105,6 +106,7 @@ async def test_a_reload_neither_opens_a_closed_connection_nor_undoes_a_switch_or
     charger = await bench.boot(connectors=TWO, generator=generator)
     await charger.answer(Generate(False, (1,)))
     await charger.answer(Connect(False))
+    await charger.answer(Move("ws://first.test", "me", "word"))
     await charger.answer(Move("ws://other.test"))
     charger.reload(bench.config(connectors=TWO, generator=replace(generator, delay_s=(6, 6))))
     await sleep(100)
@@ -112,7 +114,9 @@ async def test_a_reload_neither_opens_a_closed_connection_nor_undoes_a_switch_or
     view = await charger.answer(Look())
     assert [each.is_generating for each in view.connectors[1:]] == [False, True]
     await charger.answer(Connect(True))
-    assert bench.attempts[-1][1] == "ws://other.test/CS-1"
+    _, url, options = bench.attempts[-1]
+    assert url == "ws://other.test/CS-1"
+    assert options["headers"] == {"Authorization": f"Basic {b64encode(b'me:word').decode()}"}
 
 
 @in_virtual_time
