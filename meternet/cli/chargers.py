@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 
-from meternet.cli.chargers_control import fleet_access, serving
+from meternet.cli.chargers_control import fleet_server, serving
 from meternet.cli.chargers_log import FleetLog
 from meternet.cli.chargers_statistics import Snapshot
 from meternet.cli.console import console, plural, printable
@@ -39,8 +39,17 @@ class _Command:
         self._out, self._log, self._watch = console(), FleetLog(), FileWatch()
         self._fleet = fleet = Fleet()
         self._roster = Roster(Planner(flags, self._watch.add), fleet)
+        try:
+            self._server = fleet_server(flags, self._plan.ui_server)
+        except MeternetError as error:
+            if (flags.port, flags.host, flags.password) != (None, None, None):
+                raise
+            # The file may be another tool's, or shared by several fleets. Its stations still run.
+            why = f"Caution: {flags.config}: 'uiServer' has no effect: {error}"
+            console(sys.stderr).print(printable(why))
+            planner = Planner(flags, self._watch.add, heeds_ui_server=False)
+            self._server, self._roster = None, Roster(planner, fleet)
         self._first_plan = self._plan
-        self._access = fleet_access(flags, self._plan.ui_server)
         self._ended = asyncio.Event()
         self._failure: MeternetError | None = None
         fleet.on_logged, self._roster.on_change = self._hear, self._changed
@@ -57,7 +66,7 @@ class _Command:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._ended.set)
         try:
-            async with serving(self._access, self._roster) as url, task_group() as group:
+            async with serving(self._server, self._roster) as url, task_group() as group:
                 self._announce()
                 if url:
                     self._out.print(f"Dashboard: {url}")

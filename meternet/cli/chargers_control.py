@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from meternet.cli.control_flags import access_of, password_of
 from meternet.control.access import Access
@@ -10,6 +11,9 @@ from meternet.errors import BadInput
 from meternet.fleet.roster import Roster
 from meternet.spec.stations.config_keys import UiServer
 from meternet.spec.stations.flags import Flags
+
+if TYPE_CHECKING:
+    from meternet.control.server import Server
 
 
 def fleet_access(flags: Flags, server: UiServer | None) -> Access | None:
@@ -30,18 +34,26 @@ def fleet_access(flags: Flags, server: UiServer | None) -> Access | None:
     return access and replace(access, user=user)
 
 
+def fleet_server(flags: Flags, ui_server: UiServer | None) -> "Server | None":
+    """Takes the port, if there is one. Raises BadInput or MachineLacks."""
+    if not (access := fleet_access(flags, ui_server)):
+        return None
+    from meternet.control.server import Server  # It takes more memory than 100 stations.
+
+    return Server(access)
+
+
 @asynccontextmanager
-async def serving(access: Access | None, roster: Roster) -> AsyncIterator[str | None]:
-    """Starts the fleet, unless the port cannot be had. Gives the dashboard's URL, if any."""
-    if not access:
+async def serving(server: "Server | None", roster: Roster) -> AsyncIterator[str | None]:
+    """Starts the fleet. Gives the dashboard's URL, if any."""
+    if not server:
         await roster.fleet.apply(roster.plan)
         yield None
         return
-    from meternet.control.server import Server  # These take more memory than 100 stations.
     from meternet.control.stations.in_fleet import fleet_procedures
     from meternet.control.testbed import without_a_network
 
-    async with Server(access) as server:
+    async with server:
         await roster.fleet.apply(roster.plan)
         await server.serve({**without_a_network(), **fleet_procedures(roster)})
         yield server.url

@@ -78,10 +78,15 @@ class _Member(NamedTuple):
 
 
 class Planner:
-    """Plans again whenever a file has changed. A station keeps its number from plan to plan."""
+    """Plans again whenever a file has changed. A station keeps its number from plan to plan.
 
-    def __init__(self, flags: Flags, watch: Watch = lambda _: None) -> None:
-        self._flags, self._watch = flags, watch
+    Unless it `heeds_ui_server`, only `--port` gives the fleet a control API.
+    """
+
+    def __init__(
+        self, flags: Flags, watch: Watch = lambda _: None, heeds_ui_server: bool = True
+    ) -> None:
+        self._flags, self._watch, self._heeds_ui_server = flags, watch, heeds_ui_server
         self._authorities = flags.authorities()
         self._numbers: dict[str, int] = {}
         self._with_tags: set[Path] = set()
@@ -113,7 +118,7 @@ class Planner:
 
     @property
     def _is_steered(self) -> bool:
-        server = self._first_ui_server
+        server = self._first_ui_server if self._heeds_ui_server else None
         return self._flags.port is not None or bool(server and server.enabled)
 
     def _read(self) -> _Files:

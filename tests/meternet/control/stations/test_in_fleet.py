@@ -1,10 +1,11 @@
 """The control API of a fleet beside its files."""
 
 import signal
+import socket
 
 import pytest
 
-from tests.meternet.cli.charging import until
+from tests.meternet.cli.charging import chargers, until
 from tests.meternet.control.clients import HttpClient, Refused
 from tests.meternet.control.stations.depot import depot_in, listed
 
@@ -51,3 +52,13 @@ def test_config_json_opens_the_port_and_reloads_keep_what_was_done_through_it(tm
             }
             depot.command.process.send_signal(signal.SIGINT)
             assert depot.command.end() == 130
+
+
+def test_stations_run_with_a_caution_if_only_their_file_asks_for_a_port_that_is_taken(tmp_path):
+    with depot_in(tmp_path) as depot, socket.create_server(("127.0.0.1", 0)) as taken:
+        options = {"host": "127.0.0.1", "port": taken.getsockname()[1]}
+        depot.template("held", autoStart=False)
+        depot.configure({"held": 1}, uiServer={"enabled": True, "options": options})
+        with chargers(tmp_path, "--config", "config.json") as command:
+            command.says("'uiServer' has no effect")
+            until(lambda: set(depot.central.connections) == {"/home/HELD-00001"})
