@@ -100,7 +100,7 @@ class _Session:
         if not self._with_shell:
             self._terminal.print("Ready. Ctrl-C ends the network, and writes its results.")
             return
-        self._terminal.print("Ready. Try help. Ctrl-C or exit ends the network.")
+        self._terminal.print("Ready.")
         # Ctrl-C is now the shell's, which may only stop a command with it.
         asyncio.get_running_loop().add_signal_handler(signal.SIGINT, lambda: None)
         command = *isolated.command("meternet.cli.shell"), str(os.getpid())
