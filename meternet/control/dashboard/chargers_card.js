@@ -25,6 +25,9 @@ export function chargersCard(connection, { readOnly }) {
     const words = (each) => [idOf(each), standing(each), ...outletsOf(each).map((x) => x.status)];
     chosen = stations.filter((each) => words(each).join(" ").toLowerCase().includes(wanted));
     pager.show(chosen);
+    const which = wanted ? `the ${number(chosen.length)} found` : "all";
+    say(startAll, `Start ${which}`);
+    say(stopAll, `Stop ${which}`);
     say(none, chosen.length ? "" : `There is no ${wanted ? "such " : ""}station.`);
   }
 
@@ -58,10 +61,8 @@ export function chargersCard(connection, { readOnly }) {
         return `${done} ${counted(answer.hashIdsSucceeded.length, "station")}`;
       }),
     );
-  const forEvery = [
-    forAll("Start all listed", "startChargingStation", "Starting", "Started"),
-    forAll("Stop all listed", "stopChargingStation", "Stopping", "Stopped"),
-  ];
+  const startAll = forAll("Start all", "startChargingStation", "Starting", "Started");
+  const stopAll = forAll("Stop all", "stopChargingStation", "Stopping", "Stopped");
 
   filter.oninput = () => {
     show();
@@ -73,7 +74,7 @@ export function chargersCard(connection, { readOnly }) {
     { id: "chargers" },
     h("div.heading", h("h2", "Chargers"), filter),
     figures.element,
-    controls && [h("div.fields", tag.element, forEvery), outcome.element],
+    controls && [h("div.fields", tag.element, startAll, stopAll), outcome.element],
     [problem, list, none, pager.element],
   );
 }

@@ -1,7 +1,9 @@
 // The one WebSocket of the UI protocol. It tells of "open" and "close", and always comes back.
 
-const RETRY_MS = 1000;
+const RETRY_MS = 500;
 const POLL_MS = 1000;
+
+export const pause = (ms = RETRY_MS) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** A procedure failed, or never answered. `answer` is its whole payload, if one came. */
 export class Refusal extends Error {
@@ -29,7 +31,7 @@ export class Connection extends EventTarget {
       for (const { reject } of this.#waiting.values()) reject(new Refusal(why));
       this.#waiting.clear();
       this.dispatchEvent(new Event("close"));
-      setTimeout(() => this.open(), RETRY_MS);
+      pause().then(() => this.open());
     };
   }
 
@@ -53,8 +55,7 @@ export class Connection extends EventTarget {
         else if (answer.answer) refused(answer.message);
       }
       const took = performance.now() - began;
-      const pause = Math.min(Math.max(POLL_MS - took, 3 * took), 5 * POLL_MS);
-      await new Promise((resolve) => setTimeout(resolve, pause));
+      await pause(Math.min(Math.max(POLL_MS - took, 3 * took), 5 * POLL_MS));
     }
   }
 

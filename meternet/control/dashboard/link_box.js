@@ -68,6 +68,6 @@ function summary({ down, up, exceptions, medium, pairs }) {
     isSet("loss") && `${both("loss")}\u00a0loss`,
   ].filter(Boolean);
   const others = exceptions.reduce((count, each) => count + each.pairs.length, 0);
-  const differing = others ? `; ${counted(others, "exception")}` : "";
+  const differing = others ? `; ${counted(others, "exception").replace(" ", "\u00a0")}` : "";
   return (parts.join(", ") || "no delay, loss or limit") + differing;
 }

@@ -16,7 +16,8 @@ const CHARTS = [
 
 export function linkPanel(testbed, name, node, signal) {
   const { network, state } = testbed;
-  const { between, medium, pairs } = network.links.get(name);
+  const { between, medium, mostHops, pairs } = network.links.get(name);
+  const hops = mostHops > 1 && ` A packet makes up to ${mostHops} hops.`;
   const totals = tiles(["Packets", "Bytes", "Lost", "Queued"]);
   const charts = CHARTS.map(({ title }) => new Chart(title));
   const inForce = h("ul.sentences.live");
@@ -46,7 +47,7 @@ export function linkPanel(testbed, name, node, signal) {
   return h(
     "div",
     h("h2", name, h("small", `${medium} link, ${counted(pairs.length, "pair")}`)),
-    h("p.note", `Down is from ${between[0]} to ${between[1]}.`),
+    h("p.note", `Down is from ${between[0]} to ${between[1]}.`, hops),
     totals.element,
     inForce,
     !state.readOnly && linkForm(testbed, name, node, signal),

@@ -2,7 +2,7 @@
 
 import { Alarms } from "./alarms.js";
 import { chargersCard } from "./chargers_card.js";
-import { Connection, Refusal } from "./connection.js";
+import { Connection, Refusal, pause } from "./connection.js";
 import { h, say } from "./dom.js";
 import { inspector } from "./inspector.js";
 import { alive, stale } from "./liveness.js";
@@ -61,12 +61,20 @@ async function showNetwork(state) {
   };
 }
 
-connection.addEventListener("open", () =>
-  takeUp().catch((error) => {
-    if (!(error instanceof Refusal)) throw error;
-    if (connection.isOpen) stale("Failed", `The testbed sends no figures: ${error.message}.`);
-  }),
-);
+// A feed can also end on a sound connection, as when the machine is too busy to count.
+connection.addEventListener("open", async () => {
+  let isOpen = true;
+  connection.addEventListener("close", () => (isOpen = false), { once: true });
+  while (isOpen) {
+    try {
+      return await takeUp();
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (isOpen) stale("No news", `No figures come: ${error.message}. Trying again.`);
+      await pause();
+    }
+  }
+});
 connection.addEventListener("close", () =>
   stale("Not connected", "The connection is lost, or the testbed has ended. Trying again."),
 );

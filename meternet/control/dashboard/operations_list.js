@@ -8,6 +8,7 @@ import { progress } from "./progress.js";
 import { operationsOf } from "./steps.js";
 
 const PAGE = 10;
+const MOST_CHARACTERS = 500;
 const HEADINGS = ["Target", "Result", "Attempts", "Latency", "Value or error"];
 
 export function operationsList({ steps, network }) {
@@ -52,7 +53,8 @@ function row(network, { target, step }) {
     state.show(operation);
     say(attempts, number(operation.attempts || null));
     say(latency, duration(operation.latencyS));
-    say(result, operation.error || (operation.value ?? ""));
+    const text = operation.error || (operation.value ?? "");
+    say(result, text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}…` : text);
     result.classList.toggle("error", Boolean(operation.error));
   };
   const cells = [title, h("td", state.element), attempts, latency, result];

@@ -9,6 +9,7 @@ import { depthOf, forest } from "./tree.js";
 // What a tree needs to lie on its side: for each link with the group before it, and for the leaves.
 const LEVEL_PX = 315;
 const LEAVES_PX = 170;
+const FEW_LINKS = 6;
 
 const LEGEND = {
   running: "in a step",
@@ -31,6 +32,7 @@ export function topology(network, steps, alarms) {
       tree.branches?.length > 0 && h("div.branches", tree.branches.map(branch)),
     );
   const diagram = h("div.diagram.live", { onclick: pick }, trees.map(drawn));
+  diagram.classList.toggle("crowded", network.links.size > FEW_LINKS);
 
   function pick({ target }) {
     const { node, link } = target.closest("[data-node], [data-link]")?.dataset ?? {};

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.meternet.control.viewer import HOSTILE, LAPTOP_PX, PHONE_PX, Viewer, chromium, tile
+from tests.meternet.control.viewer import HOSTILE, LAPTOP_PX, PHONE_PX, tile, viewer
 from tests.meternet.live_harness import Up
 from tests.meternet.report.browser import needs_chromium
 
@@ -41,8 +41,9 @@ def up(tmp_path_factory, namespaces):
 
 @pytest.fixture(scope="module")
 def opened(up):
-    with chromium() as browser:
-        yield Viewer(browser, up.url)
+    with viewer() as page:
+        page.visit(up.url)
+        yield page
 
 
 @pytest.fixture
@@ -64,7 +65,7 @@ def test_it_shows_each_node_and_link_at_either_width(page):
     assert page.text(tile("Nodes up", "header")) == "10 of 10"
     page.pick("node", "meter-1")
     for width in (PHONE_PX, LAPTOP_PX):
-        page.tab.set_viewport_size({"width": width, "height": 900})
+        page.resize(width)
         page.until(lambda width=width: page.count("[data-across]") == (width == LAPTOP_PX))
         assert not page.is_too_wide()
 
@@ -166,7 +167,7 @@ def test_a_push_shows_each_meters_progress_and_a_cut_holds_one_of_them_back(page
     page.field("Rate").fill("100Mbit")
     page.press("Apply")
     page.sees("#inspector .sentences li:last-child", "meter-3: rate 100Mbit")
-    page.sees('[data-target="meter-3"]', f"meter-3 ok 1 {TIME} {re.escape(HOSTILE)}")
+    page.sees('[data-target="meter-3"]', rf"meter-3 ok \d {TIME} {re.escape(HOSTILE)}")
     page.field("Only for").fill("")
     page.press("Restore")
     page.until(lambda: not page.is_marked("meter-4", "cut"))

@@ -6,8 +6,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from meternet.errors import MeternetError
 from tests.meternet.control.served import Served
-from tests.meternet.control.viewer import HOSTILE, PHONE_PX, Viewer, chromium, tile
+from tests.meternet.control.viewer import HOSTILE, PHONE_PX, tile, viewer
 from tests.meternet.report.browser import needs_chromium
 
 pytestmark = needs_chromium
@@ -58,6 +59,7 @@ class Pretence(Served):
     def __init__(self, port=0, **state):
         self.state = {"mode": "up", "name": "city", "readOnly": False, "takesSteps": True} | state
         self.done, self.off, self.stopped = dict.fromkeys(METERS, 0.25), [], []
+        self.trouble = None
         super().__init__(port=port)
 
     def serve(self):
@@ -107,33 +109,30 @@ class Pretence(Served):
         totals = {"packets": 1000, "bytes": 0, "dropped": 25, "down": FLOW, "up": FLOW}
         links = {each["name"]: totals for each in self.links}
         for elapsed_s in itertools.count():
+            if self.trouble:
+                raise MeternetError(self.trouble)
             fixed = {"revision": 1, "links": links, "dead": [], "steps": [self._step()]}
             yield fixed | {"elapsedS": elapsed_s, "off": self.off}
             await asyncio.sleep(0.2)
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
+def opened():
+    with viewer() as page:
+        yield page
 
 
 @pytest.fixture
-def visit(browser):
-    def visit(served, fragment="", **options):
-        pages.append(Viewer(browser, served.url + fragment, **options))
-        return pages[-1]
-
-    pages = []
-    yield visit
-    for page in pages:
-        page.tab.close()
-        assert [error for error in page.errors if "WebSocket connection" not in error] == []
+def page(opened):
+    yield opened
+    opened.tab.goto("about:blank")
+    # The browser logs each attempt to reach a server that has ended.
+    assert [error for error in opened.errors if "WebSocket connection" not in error] == []
 
 
-def test_a_thousand_meters_are_grouped_found_and_walked_and_only_changes_are_drawn(visit):
+def test_a_thousand_meters_are_grouped_found_and_walked_and_only_changes_are_drawn(page):
     with Pretence() as served:
-        page = visit(served)
+        page.visit(served.url)
         assert page.texts(".dense .cluster > small") == [f"behind {ap}" for ap in APS]
         assert page.count('.cells[aria-label="ap-10"] .cell') == 100
         assert page.count("[data-link]") == 4
@@ -164,9 +163,9 @@ def test_a_thousand_meters_are_grouped_found_and_walked_and_only_changes_are_dra
         assert page.texts("#operations tbody th") == ["meter-999"]
 
 
-def test_a_run_can_only_be_watched(visit):
+def test_a_run_can_only_be_watched_and_a_feed_that_fails_is_taken_up_again(page):
     with Pretence(mode="run", readOnly=True, takesSteps=False) as served:
-        page = visit(served, "#node=meter-1", width=PHONE_PX)
+        page.visit(f"{served.url}#node=meter-1", PHONE_PX)
         page.sees(tile("Power"), "1,234 W")
         # 500 Wh in a quarter of an hour is 2 kW. The long interval after it is left out.
         assert page.count('[aria-label="Load profile, at most 2 kW"]') == 1
@@ -179,10 +178,15 @@ def test_a_run_can_only_be_watched(visit):
         assert "delay 40ms" in page.text("#inspector")
         assert page.count("#inspector :is(input, button)") == 0
 
+        served.trouble = "the engine is busy"
+        page.sees("#lost", "No figures come: the engine is busy. Trying again. The figures are .*")
+        served.trouble = None
+        page.sees("#liveness", "Live")
 
-def test_a_lost_connection_is_said_and_mended_and_another_testbed_gets_a_new_page(visit):
+
+def test_a_lost_connection_is_said_and_mended_without_losing_what_is_typed(page):
     with Pretence(takesSteps=False) as served:
-        page, port = visit(served, "#link=field"), urlsplit(served.url).port
+        page.visit(f"{served.url}#link=field")
         assert page.count("#steps form") == 0
         page.field("Delay").fill("1s")
     page.sees("#lost", r"The connection is lost.* The figures are those of \d\d:\d\d:\d\d\.")
@@ -190,16 +194,14 @@ def test_a_lost_connection_is_said_and_mended_and_another_testbed_gets_a_new_pag
     assert page.tab.evaluate("getComputedStyle(document.querySelector('.diagram')).opacity") < "1"
     page.press("Apply")
     page.sees("#inspector .outcome", "There is no connection, so nothing was sent.")
-    with Pretence(port, takesSteps=False):
+    with Pretence(urlsplit(served.url).port, takesSteps=False):
         page.sees("#liveness", "Live")
         assert (page.text("#lost"), page.field("Delay").input_value()) == ("", "1s")
-    with Pretence(port, mode="chargers"):
-        page.tab.wait_for_selector("main > #chargers")
 
 
-def test_a_fleet_of_a_thousand_chargers_is_a_paged_list_alone(visit):
+def test_a_thousand_chargers_are_a_paged_list_alone_and_another_testbed_gets_a_new_page(page):
     with Pretence(mode="chargers") as served:
-        page = visit(served)
+        page.visit(served.url)
         page.sees(tile("Power", "#chargers"), "7.4 MW")
         assert (page.texts("h2"), page.count(".station"), page.count("img")) == (
             ["Chargers"],
@@ -208,9 +210,11 @@ def test_a_fleet_of_a_thousand_chargers_is_a_paged_list_alone(visit):
         )
         assert HOSTILE in page.text(".station:first-child")
         page.field("Filter by id or status").fill("no such")
-        page.press("Stop all listed")
+        page.press("Stop the 0 found")
         page.sees("#chargers > .outcome", "No station is listed.")
         page.field("Filter by id or status").fill("ac-0099")
-        page.press("Stop all listed")
+        page.press("Stop the 10 found")
         page.sees("#chargers > .outcome", "Stopped 10 stations")
         assert served.stopped == [f"AC-{number:05}" for number in range(990, 1000)]
+    with Pretence(urlsplit(served.url).port):
+        page.tab.wait_for_selector("#topology")

@@ -16,8 +16,8 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 class Viewer:
     """`tab` is Playwright's page. `errors` has all that went wrong in it."""
 
-    def __init__(self, browser, url, width=LAPTOP_PX):
-        self.tab = tab = browser.new_page(viewport={"width": width, "height": 900})
+    def __init__(self, browser):
+        self.tab = tab = browser.new_page()
         self.errors, self.hosts = [], set()
         tab.set_default_timeout(PATIENCE_S * 1000)
         tab.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
@@ -25,8 +25,14 @@ class Viewer:
         tab.on("dialog", lambda dialog: (self.errors.append("a script ran"), dialog.dismiss()))
         for event in ("request", "websocket"):
             tab.on(event, lambda asked: self.hosts.add(urlsplit(asked.url).netloc))
-        tab.goto(url)
+
+    def visit(self, url, width=LAPTOP_PX):
+        self.resize(width)
+        self.tab.goto(url)
         self.sees("#liveness", "Live")
+
+    def resize(self, width):
+        self.tab.set_viewport_size({"width": width, "height": 900})
 
     def until(self, condition, told=lambda: ""):
         deadline = time.monotonic() + PATIENCE_S
@@ -72,6 +78,6 @@ def tile(label, within="#inspector"):
 
 
 @contextmanager
-def chromium():
+def viewer():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        yield Viewer(playwright.chromium.launch(executable_path=shutil.which("chromium")))
