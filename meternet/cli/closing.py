@@ -1,7 +1,7 @@
 """The tables and the verdict that end a run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from textwrap import fill
@@ -34,11 +34,9 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
     if run.steps_not_run:
         console.print(printable(f"Not run: {', '.join(run.steps_not_run)}"))
     unreached = [result.event.spec for result in run.events if not result.reached]
-    for event in unreached[:_NAMES_SHOWN]:
-        line = f"Not reached: at {DURATION.format(event.at_s)}, {in_words(event)}"
-        console.print(printable(line), style="yellow")
-    if more := unreached[_NAMES_SHOWN:]:
-        console.print(f"Not reached: {len(more):,} more, listed in summary.json", style="yellow")
+    missed = [f"at {DURATION.format(event.at_s)}, {in_words(event)}" for event in unreached]
+    _print_some(console, "Not reached", missed)
+    _print_some(console, "Caution", run.later_cautions)
     if run.unpowered:
         others = len(run.unpowered[_NAMES_SHOWN:])
         names = ", ".join(run.unpowered[:_NAMES_SHOWN])
@@ -59,6 +57,13 @@ def print_closing(console: Console, run: RunResult, folder: Path) -> None:
     if (report := folder / "report.html").exists():
         console.print(printable(f"Report: {report}"))
     console.print(verdict_text(run, run.passed, folder))
+
+
+def _print_some(console: Console, label: str, lines: Sequence[str]) -> None:
+    for line in lines[:_NAMES_SHOWN]:
+        console.print(printable(f"{label}: {line}"), style="yellow")
+    if more := lines[_NAMES_SHOWN:]:
+        console.print(f"{label}: {len(more):,} more, listed in summary.json", style="yellow")
 
 
 def verdict_text(run: RunResult, passed: bool, folder: Path) -> Text:

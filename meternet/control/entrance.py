@@ -51,10 +51,19 @@ class Entrance:
         listener.setblocking(False)
         while True:
             try:
-                client, _ = await self._loop.sock_accept(listener)
-                await self._receive(client)
+                await self._until_readable(listener)
+                await self._receive(listener.accept()[0])
             except OSError:  # Out of files, say. Those who wait stay in the backlog.
                 await asyncio.sleep(0.1)
+
+    async def _until_readable(self, listener: socket.socket) -> None:
+        """asyncio's `sock_accept` logs an error if it is cancelled just as a client comes."""
+        readable = asyncio.Event()
+        self._loop.add_reader(listener, readable.set)
+        try:
+            await readable.wait()
+        finally:
+            self._loop.remove_reader(listener)
 
     async def _receive(self, client: socket.socket) -> None:
         refusal = self._refusal(client)

@@ -92,7 +92,8 @@ class RunFolder:
     def begin(self, plan: Plan) -> None:
         """Write what is needed to repeat the run."""
         scenario = plan.scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
-        scenario["steps"] = [self.stored(step) for step in plan.steps]
+        if not plan.is_live:
+            scenario["steps"] = [self.stored(step) for step in plan.steps]
         for group, members in plan.network.groups.items():
             if extension := plan.network.nodes[members[0]].extension:
                 copy = self._keep(f"extensions/{group}.py", extension.source)
@@ -173,6 +174,8 @@ class RunFolder:
         """A step as scenario.yaml has it. A file that it names is copied."""
         if step.children:  # all else that it was given is written out in them
             own: dict[str, Any] = {"name": step.name, "concurrency": step.spec.concurrency}
+            if step.spec.at_s is not None:
+                own["at"] = DURATION.format(step.spec.at_s)
             if (limit_s := step.spec.expect.duration_s) is not None:
                 own["expect"] = {"duration": DURATION.format(limit_s)}
             return own | {"parallel": [self.stored(child) for child in step.children]}

@@ -157,6 +157,7 @@ class RunResult:
     started_unix_s: float | None = None
     timelines: Mapping[str, Mapping[str, Timeline]] = field(default_factory=dict)
     charging: stored.Charging | None = None
+    later_cautions: tuple[str, ...] = ()  # which only the run could show
 
     @property
     def access_points(self) -> dict[str, ApState]:

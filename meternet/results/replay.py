@@ -1,6 +1,8 @@
 """The steps that were ordered in a live network, as a scenario that repeats them."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from itertools import count, pairwise
 from typing import Any
 
 from meternet.results.records import StepResult
@@ -10,29 +12,27 @@ from meternet.spec.units import DURATION
 Written = dict[str, Any]
 
 
-def in_turn(
+def at_their_times(
     written: Mapping[int, Written], results: Mapping[int, StepResult], duration_s: float
-) -> tuple[list[Written], list[str]]:
-    """The steps with a wait for each pause, and a caution for each way in which that differs."""
-    steps, cautions, busy_until_s = [], [], 0.0
-    for number, step in sorted(written.items()):
-        result = results[number]
-        if result.started_s < busy_until_s:
-            cautions = ["some steps overlapped, and scenario.yaml has them one after the other"]
-        else:
-            steps.append(_wait(result.started_s - busy_until_s))
-        steps.append(step)
-        busy_until_s = max(busy_until_s, result.started_s + result.duration_s)
-    steps.append(_wait(duration_s - busy_until_s))
-    if sum(map(_count, steps)) > MAX_STEPS:
-        steps = [step for _, step in sorted(written.items())]
-        cautions.append("scenario.yaml has no room for the pauses between so many steps")
-    return steps, cautions
+) -> list[Written]:
+    """`written` has the outermost steps, and `results` all. A last one waits for the end."""
+    steps = [step | _at(results[number].started_s) for number, step in sorted(written.items())]
+    taken = {result.name for result in results.values()}
+    name = next(name for n in count() if (name := f"end-{n}" if n else "end") not in taken)
+    end = [{"name": name, "wait": "0s", **_at(duration_s)}] if len(results) < MAX_STEPS else []
+    return steps + end
 
 
-def _wait(duration_s: float) -> Written:
-    return {"wait": DURATION.format(round(max(duration_s, 0.0), 3))}
+def differences(results: Mapping[int, StepResult], cut_short_by: str) -> Iterator[str]:
+    """What a run of those steps would do otherwise."""
+    outermost = [result for _, result in sorted(results.items()) if not result.parent]
+    if any(b.started_s < a.started_s + a.duration_s for a, b in pairwise(outermost)):
+        yield "some steps overlapped, and scenario.yaml has them one after the other"
+    for result in outermost:
+        if result.unmet == (cut_short_by,):
+            yield f"{result.name} was cut short, and scenario.yaml has all of it"
 
 
-def _count(step: Written) -> int:
-    return 1 + sum(map(_count, step.get("parallel", ())))
+def _at(time_s: float) -> Written:
+    """Rounded up, so that it stays behind the events that it followed."""
+    return {"at": DURATION.format(math.ceil(time_s * 1000) / 1000)}

@@ -21,7 +21,7 @@ def summarise(run: RunResult) -> dict[str, Any]:
         "interrupted": run.interrupted,
         "problems": run.problems,
         "unmet": run.unmet,
-        "cautions": run.cautions,
+        "cautions": (*run.cautions, *run.later_cautions),
         "seed": run.seed,
         "started_unix_s": _rounded(run.started_unix_s),
         "startup_s": _rounded(run.startup_s),

@@ -49,10 +49,10 @@ class LiveRun(Run):
         events = self._controls.switchboard.events if self._controls else []
         written = self._controls.commissions.written if self._controls else {}
         result = await super()._collect(network, folder)
-        steps, cautions = replay.in_turn(written, self._steps.finished, result.duration_s)
+        steps = replay.at_their_times(written, self._steps.finished, result.duration_s)
         folder.rewrite_scenario(steps, [event.spec for event in events])
         return replace(
             result,
             events=tuple(EventResult(event, reached=True) for event in events),
-            cautions=(*result.cautions, *cautions),
+            later_cautions=tuple(replay.differences(self._steps.finished, self._steps.stopped_by)),
         )

@@ -198,6 +198,7 @@ class Run:
             charging=charging if any(booked) else None,
             events=self._events.results,
             cautions=self._plan.network.cautions,
+            later_cautions=tuple(self._steps.late_starts),
             unpowered=tuple(name for name in nodes if name in unpowered),
         )
         result = replace(result, unmet=tuple(unmet_overall(self._plan.scenario.expect, result)))

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from meternet.network.net import Network
@@ -19,6 +19,8 @@ from meternet.spec.awaiting import AwaitNotices, AwaitReadings, AwaitTransaction
 from meternet.spec.step_plan import Execute, Parallel, PlannedStep, Wait, every_step
 from nodes.messages import Outcome, Progress
 from nodes.program import task_group
+
+_LATE_S = 0.05
 
 
 class Steps:
@@ -46,6 +48,15 @@ class Steps:
     def not_run(self) -> tuple[str, ...]:
         return tuple(s.name for s in every_step(self._steps) if s.number not in self.finished)
 
+    @property
+    def late_starts(self) -> Iterator[str]:
+        """In words. Events keep their times, so such a step may have met others than were meant."""
+        for step in every_step(self._steps):
+            result, at_s = self.finished.get(step.number), step.spec.at_s
+            late_s = result.started_s - at_s if result and at_s is not None else 0.0
+            if late_s > _LATE_S and step.spec.wait is None:
+                yield f"{step.name} started {late_s:.2f} s after its at"
+
     async def take_all(self, network: Network, folder: RunFolder) -> None:
         for step in self._steps:
             await self.take(step, network, folder)
@@ -58,6 +69,8 @@ class Steps:
                 tally.finish(news)
 
     async def take(self, step: PlannedStep, network: Network, folder: RunFolder) -> None:
+        if step.spec.at_s is not None:
+            await asyncio.sleep(network.origin + step.spec.at_s - time.monotonic())
         self._observer.step_started(step)
         waits = StepWaits(step, network)
         tally = Tally(step, network.origin, self._observer.of_step(step), waits)

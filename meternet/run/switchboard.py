@@ -18,6 +18,8 @@ from meternet.spec.events import MAX_EVENTS
 from meternet.spec.link_plan import Pair
 from meternet.spec.orders import plan_event, with_event
 
+_LEAD_S = 0.005
+
 Aim = Mapping[str, object]
 """The `link` and `node` of an event, as they are written."""
 
@@ -51,15 +53,23 @@ class Switchboard:
     async def change(
         self, aim: Aim, between: Pair | None, settings: object, lasting: object
     ) -> str:
+        """It is planned for a moment ahead, so that the engine has it by the time recorded."""
+        written, lead_s = {**aim, "set": settings, "for": lasting}, _LEAD_S
         async with self._turn:
-            event = self._planned({**aim, "set": settings, "for": lasting}, between)
-            schedule = with_event(self.schedule, event, self._plan)
-            coming = {
-                link: wiring.retunes(c for c in schedule.changes[link] if c.at_s >= event.spec.at_s)
-                for link in event.pairs
-            }
+            while True:
+                now_s = self._now_s()
+                event = self._planned(written, between, lead_s)
+                schedule = with_event(self.schedule, event, self._plan, now_s)
+                coming = {
+                    link: wiring.retunes(c for c in schedule.changes[link] if c.at_s > now_s)
+                    for link in event.pairs
+                }
+                if self._now_s() < event.spec.at_s:
+                    break
+                lead_s = 2 * (self._now_s() - now_s)
             await self._network.ask(ENGINE, Replan(coming))
             self.schedule = schedule
+            await asyncio.sleep(event.spec.at_s - self._now_s())
         return self._told(in_words(event.spec, endless=""))
 
     async def cut(self, aim: Aim, between: Pair | None, lasting: object) -> str:
@@ -107,10 +117,12 @@ class Switchboard:
         for timer in self._timers:
             timer.cancel()
 
-    def _planned(self, written: Mapping[str, object], between: Pair | None = None) -> PlannedEvent:
+    def _planned(
+        self, written: Mapping[str, object], between: Pair | None = None, lead_s: float = 0.0
+    ) -> PlannedEvent:
         self._make_room(1)
         given = {key: value for key, value in written.items() if value is not None}
-        return plan_event(given, self._now_s(), self._plan, between)
+        return plan_event(given, self._now_s() + lead_s, self._plan, between)
 
     def _make_room(self, events: int) -> None:
         if events and len(self.events) + events > MAX_EVENTS:

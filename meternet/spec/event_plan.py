@@ -104,8 +104,12 @@ def _overlapping_restarts(events: Sequence[PlannedEvent], document: Document) ->
 
 
 def changes_of(
-    link: PlannedLink, events: Sequence[PlannedEvent], document: Document
+    link: PlannedLink,
+    events: Sequence[PlannedEvent],
+    document: Document,
+    from_s: float = 0.0,
 ) -> Iterator[PlannedChange]:
+    """With `from_s`, each pair's first has what is in force then, and no earlier one is checked."""
     sets = [n for n, event in enumerate(events) if event.spec.set and link.name in event.pairs]
     touching: dict[Pair, list[int]] = {pair: [] for pair in link.pairs}
     for index in sorted(sets, key=lambda index: events[index].spec.at_s):
@@ -116,7 +120,7 @@ def changes_of(
         cohorts.setdefault(tuple(indexes), []).append(pair)
     for cohort, pairs in cohorts.items():
         placed = [(document.place(("events", n, "set")).label, events[n].spec) for n in cohort]
-        yield from _timeline(link, tuple(pairs), placed)
+        yield from _timeline(link, tuple(pairs), placed, from_s)
 
 
 class _Held:
@@ -137,7 +141,10 @@ class _Held:
 
 
 def _timeline(
-    link: PlannedLink, pairs: tuple[Pair, ...], events: Sequence[tuple[str, Event]]
+    link: PlannedLink,
+    pairs: tuple[Pair, ...],
+    events: Sequence[tuple[str, Event]],
+    from_s: float,
 ) -> Iterator[PlannedChange]:
     """The trace lies over the link, events over the trace, and a later event over an earlier."""
     rows = {row.at_s: row for row in link.trace.rows} if link.trace else {}
@@ -148,14 +155,18 @@ def _timeline(
         starting.setdefault(event.at_s, []).append((place, event))
     traced: dict[str, object] = {}
     held = {way: _Held() for way in WAYS}
-    for at_s in sorted(rows.keys() | edges):
+    for at_s in sorted(rows.keys() | edges | ({from_s} if from_s else set())):
+        is_past = at_s < from_s
         if row := rows.get(at_s):
             traced |= row.given
-            for way in WAYS:
+            for way in () if is_past else WAYS:
                 _check(base[way], traced, row.given, row.place)
         for (place, event), way in product(starting.get(at_s, ()), WAYS):
             held[way].add(given := event.set.given_for(way) if event.set else {}, event.ends_s)
-            _check(base[way], traced | held[way].at(at_s), given, place)
+            if not is_past:
+                _check(base[way], traced | held[way].at(at_s), given, place)
+        if is_past:
+            continue
         down, up = (overlay(base[way], traced | held[way].at(at_s), strict=False) for way in WAYS)
         yield PlannedChange(at_s, pairs, down, up)
 

@@ -1,9 +1,14 @@
 """What a schedule has made of the links at a given time."""
 
-from meternet.spec.event_plan import PlannedChange, Schedule
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from meternet.spec.event_plan import PlannedChange, PlannedEvent, Schedule
 from meternet.spec.events import Event
 from meternet.spec.link_plan import Pair, PlannedLink
-from meternet.spec.profiles import one_way
+from meternet.spec.profiles import WAYS, one_way
 
 
 def settings_at(link: PlannedLink, schedule: Schedule, now_s: float) -> list[PlannedChange]:
@@ -15,6 +20,23 @@ def settings_at(link: PlannedLink, schedule: Schedule, now_s: float) -> list[Pla
         ways = one_way(link.spec, "down"), one_way(link.spec, "up")
         return [PlannedChange(0.0, rest, *ways), *latest.values()]
     return list(latest.values())
+
+
+def showing(events: Sequence[PlannedEvent], link: str, now_s: float) -> list[PlannedEvent]:
+    """The changes of a link, on the pairs where they have not ended or been covered for good."""
+    covered: defaultdict[tuple[str, str], set[Pair]] = defaultdict(set)
+    left = []
+    for event in reversed(events):
+        spec = event.spec
+        if not (spec.set and link in event.pairs and spec.ends_s > now_s):
+            continue
+        layers = [covered[way, key] for way in WAYS for key in spec.set.given_for(way)]
+        if pairs := set(event.pairs[link]) - set.intersection(*layers):
+            left.append(replace(event, pairs={link: tuple(pairs)}))
+        if spec.at_s <= now_s and math.isinf(spec.ends_s):
+            for layer in layers:
+                layer |= pairs
+    return left[::-1]
 
 
 def down_at(schedule: Schedule, now_s: float) -> set[Pair]:

@@ -12,6 +12,7 @@ from meternet.spec.awaiting import AwaitNotices
 from meternet.spec.document import Document, parse
 from meternet.spec.event_plan import PlannedEvent, Schedule, aim, changes_of
 from meternet.spec.events import Event
+from meternet.spec.in_force import showing
 from meternet.spec.link_plan import MAX_CHANGES, TOO_MANY_CHANGES
 from meternet.spec.load import Plan
 from meternet.spec.model import Model, validate
@@ -43,8 +44,8 @@ class StepPlanner:
         document = Document({"steps": [None]}, {(): step.places[()]})
         document.put(("steps", 0), step)
         specs, network = validate(_Steps, document).steps, self._plan.network
-        if not trusted and (objection := next(_objections(specs), "")):
-            raise BadInput(f"step: {objection}; use the shell of meternet up, or Python")
+        for objection in _objections(specs, trusted):
+            raise BadInput(f"step: {objection}")
         scenario = self._plan.scenario.model_copy(update={"steps": specs})
         (planned,) = plan_steps(scenario, network, document, schedule, self._names, self._awaited)
         for other in running:
@@ -55,16 +56,28 @@ class StepPlanner:
             self._names.append(each.name)
             if isinstance(each.operation, AwaitNotices):
                 self._awaited.append(each.operation)
-        return planned
+        return _pinned(planned)
 
 
-def _objections(steps: Sequence[Step]) -> Iterator[str]:
+def _objections(steps: Sequence[Step], trusted: bool) -> Iterator[str]:
+    elsewhere = "use the shell of meternet up, or Python"
     for step in steps:
-        if step.exec:
-            yield "the control API runs no commands"
-        if step.firmware_push and step.firmware_push.file:
-            yield "the control API reads no files"
-        yield from _objections(step.parallel or ())
+        if step.at_s is not None:
+            yield "a step that is ordered starts at once, so it takes no at"
+        if step.exec and not trusted:
+            yield f"the control API runs no commands; {elsewhere}"
+        if step.firmware_push and step.firmware_push.file and not trusted:
+            yield f"the control API reads no files; {elsewhere}"
+        yield from _objections(step.parallel or (), trusted)
+
+
+def _pinned(step: PlannedStep) -> PlannedStep:
+    """Notices are awaited of the meters restarted so far. A file would take later ones too."""
+    if step.children:
+        return replace(step, operation=Parallel(tuple(map(_pinned, step.children))))
+    if isinstance(step.operation, AwaitNotices):
+        return replace(step, spec=step.spec.model_copy(update={"targets": step.targets}))
+    return step
 
 
 def plan_event(
@@ -83,13 +96,19 @@ def plan_event(
         raise BadInput(f"{source}: {error}") from None
 
 
-def with_event(schedule: Schedule, event: PlannedEvent, network: NetworkPlan) -> Schedule:
-    """A schedule with one more restart, or one more change of settings. Raises BadInput."""
+def with_event(
+    schedule: Schedule, event: PlannedEvent, network: NetworkPlan, now_s: float = 0.0
+) -> Schedule:
+    """A schedule with one more restart, or one more change of settings. Raises BadInput.
+
+    The changes of a link that it touches start anew, with what is in force at `now_s`.
+    """
     events, changes = (*schedule.events, event), dict(schedule.changes)
     document = _document({}, "link")
     for name in event.pairs:
         room = MAX_CHANGES - sum(len(each) for other, each in changes.items() if other != name)
-        changes[name] = tuple(islice(changes_of(network.links[name], events, document), room + 1))
+        coming = changes_of(network.links[name], showing(events, name, now_s), document, now_s)
+        changes[name] = tuple(islice(coming, room + 1))
         if len(changes[name]) > room:
             raise BadInput(TOO_MANY_CHANGES)
     check_netem(network, longer := Schedule(events, changes), document, ())

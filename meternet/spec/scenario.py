@@ -87,6 +87,7 @@ class Step(Model):
     exec: Exec | None = None
     parallel: "tuple[Step, ...] | None" = None
 
+    at_s: Duration | None = Field(None, alias="at")
     targets: Targets | None = None
     timeout_s: TimeLimit = Field(alias="timeout")
     response_timeout_s: ResponseTimeout = Field("auto", alias="response_timeout")

@@ -1,32 +1,36 @@
 from meternet.results.records import StepResult
-from meternet.results.replay import in_turn
+from meternet.results.replay import at_their_times, differences
 
 
-def replayed(*spans_s, duration_s):
-    written = {n: {"name": f"s{n}"} for n in range(len(spans_s))}
-    results = {
-        n: StepResult(f"s{n}", "read", end_s - start_s, (), (), started_s=start_s)
+def results(*spans_s, unmet=(), name="s{}"):
+    return {
+        n: StepResult(name.format(n), "read", end_s - start_s, (), unmet, started_s=start_s)
         for n, (start_s, end_s) in enumerate(spans_s)
     }
-    steps, cautions = in_turn(written, results, duration_s)
-    return [step.get("name") or step["wait"] for step in steps], cautions
 
 
-def test_each_pause_becomes_a_wait():
-    assert replayed((2, 3), (3.5, 8), duration_s=68) == (["2s", "s0", "500ms", "s1", "60s"], [])
+def timed(results, duration_s):
+    written = {n: {"name": result.name} for n, result in results.items()}
+    return [(step["name"], step["at"]) for step in at_their_times(written, results, duration_s)]
+
+
+def test_each_step_keeps_its_time_rounded_up_and_a_last_one_waits_for_the_end():
+    steps = results((2, 3), (3.5001, 8))
+    assert timed(steps, 68) == [("s0", "2s"), ("s1", "3.501s"), ("end", "68s")]
+    assert list(differences(steps, "stopped")) == []
 
 
 def test_a_network_without_steps_is_one_wait():
-    assert replayed(duration_s=4) == (["4s"], [])
+    assert timed({}, 4) == [("end", "4s")]
 
 
-def test_steps_that_overlapped_follow_one_another_with_a_caution():
-    steps, (caution,) = replayed((1, 9), (2, 3), (10, 11), duration_s=12)
-    assert steps == ["1s", "s0", "s1", "1s", "s2", "1s"]
-    assert "overlapped" in caution
+def test_the_last_wait_takes_no_name_of_the_users_and_gives_way_to_a_thousand_steps():
+    assert timed(results((1, 2), name="end"), 3) == [("end", "1s"), ("end-1", "3s")]
+    assert len(timed(results(*((n, n) for n in range(1000))), 1000)) == 1000
 
 
-def test_the_waits_give_way_where_a_scenario_has_no_room_for_them():
-    steps, (caution,) = replayed(*((n, n + 0.5) for n in range(500)), duration_s=600)
-    assert steps == [f"s{n}" for n in range(500)]
-    assert "no room" in caution
+def test_steps_that_overlapped_or_were_cut_short_get_a_caution():
+    (overlap,) = differences(results((1, 9), (2, 3), (10, 11)), "stopped")
+    assert "overlapped" in overlap
+    (short,) = differences(results((1, 2), unmet=("stopped",)), "stopped")
+    assert short.startswith("s0 was cut short")

@@ -1,13 +1,15 @@
 """What is ordered of a live network is planned as a scenario's steps and events are."""
 
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meternet.errors import BadInput
-from meternet.spec.event_plan import Schedule
+from meternet.spec.document import parse
+from meternet.spec.event_plan import Schedule, plan_events
 from meternet.spec.in_force import down_at, settings_at
 from meternet.spec.load import load_live, load_scenario
 from meternet.spec.orders import StepPlanner, plan_event, with_event
@@ -108,7 +110,8 @@ def test_a_broadcast_is_refused_while_another_push_would_hear_it(plan):
 def test_each_restart_is_awaited_once(plan):
     event = plan_event({"node": "meter-2", "restart": "5s"}, 3, plan.network)
     planner, schedule = StepPlanner(plan), with_event(plan.schedule, event, plan.network)
-    assert planned(planner, "await_notices: outage", schedule=schedule).targets == ("meter-2",)
+    (step,) = planned(planner, "parallel: [await_notices: outage]", schedule=schedule).children
+    assert step.targets == step.spec.targets == ("meter-2",)
     with pytest.raises(BadInput, match="earlier steps wait for every outage notice"):
         planned(planner, "await_notices: outage", schedule=schedule)
 
@@ -128,6 +131,44 @@ def test_a_change_lies_over_the_trace_which_goes_on(plan):
     found = [settings_at(network.links["backhaul"], schedule, at_s) for at_s in (4, 6, 21, 36)]
     expected = [(0.001, 0.01), (0.05, 0.01), (0.05, 0.02), (0.002, 0.02)]
     assert [(each.down.delay_s, each.up.loss) for (each,) in found] == expected
+
+
+CHANGE = st.fixed_dictionaries(
+    {
+        "link": st.sampled_from(["field", "backhaul"]),
+        "set": st.sampled_from(
+            [{"delay": "3ms"}, {"delay": "7ms", "loss": "4%"}, {"up": {"loss": "9%"}}]
+        ),
+    },
+    optional={"for": st.sampled_from(["4s", "11s"]), "node": st.sampled_from(["meter-1", "ap"])},
+).filter(lambda change: (change["link"], change.get("node")) != ("backhaul", "meter-1"))
+
+
+@settings(max_examples=40)
+@given(st.lists(CHANGE, min_size=1, max_size=8))
+def test_changes_that_come_one_by_one_set_what_a_scenario_of_them_all_would(plan, changes):
+    network, schedule = plan.network, plan.schedule
+    events = [plan_event(each, 3 * n + 1, network) for n, each in enumerate(changes)]
+    whole = plan_events([event.spec for event in events], network, parse("{}", "all", Path()))
+
+    def in_force(schedule, at_s):
+        found = (settings_at(link, schedule, at_s) for link in network.links.values())
+        return {pair: (c.down, c.up) for each in found for c in each for pair in c.pairs}
+
+    for event in events:
+        schedule = with_event(schedule, event, network, event.spec.at_s - 0.1)
+        for at_s in (event.spec.at_s - 0.05, event.spec.at_s + 2):
+            assert in_force(schedule, at_s) == in_force(whole, at_s)
+    for later_s in (5, 12, 40):
+        assert in_force(schedule, at_s + later_s) == in_force(whole, at_s + later_s)
+
+
+def test_a_change_that_is_covered_for_good_costs_nothing_more(plan):
+    schedule = plan.schedule
+    for n in range(1, 50):
+        event = plan_event({"link": "field", "set": {"delay": f"{n}ms"}}, n, plan.network)
+        schedule = with_event(schedule, event, plan.network, n - 0.5)
+    assert [change.down.delay_s for change in schedule.changes["field"]] == [0.048, 0.049]
 
 
 @pytest.mark.parametrize("ends", [("ap", "meter-2"), ("meter-2", "ap")])

@@ -224,6 +224,7 @@ def test_only_the_owner_locates_a_node_or_runs_a_command(up, transport):
         ("runStep", {"step": {"raed": "clock"}}, "did you mean 'read'?"),
         ("runStep", {"step": "read: [clock"}, "not valid YAML"),
         ("runStep", {"step": {"firmware_push": {"file": "x", "version": "2"}}}, "reads no files"),
+        ("runStep", {"step": {"read": "clock", "at": "1h"}}, "starts at once"),
         ("showStep", {"number": 999}, "no step with the number 999"),
     ],
 )
