@@ -12,6 +12,13 @@ from invoke.tasks import task
 
 ROOT = Path(__file__).parent
 
+_OF_A_NETWORK = {
+    "out": "Where results go. Default: a new folder under runs/.",
+    "seed": "Use this in place of the file's seed.",
+    "set": "KEY=VALUE, such as topology.links.field.loss=10%. May be repeated.",
+    "port": "Serve the control API and the dashboard on this port of loopback.",
+}
+
 
 def _become_meternet(*arguments: str) -> None:
     """With no process in between, meternet gets the terminal and signals, and sets the status."""
@@ -34,9 +41,7 @@ def _call(*command: str) -> None:
     auto_shortflags=False,
     help={
         "scenario": "A file, or the name of a shipped scenario.",
-        "out": "Where results go. Default: a new folder under runs/.",
-        "seed": "Use this in place of the file's seed.",
-        "set": "KEY=VALUE, such as topology.links.field.loss=10%. May be repeated.",
+        **_OF_A_NETWORK,
         "junit": "Also write the verdict as JUnit XML, to this file.",
         "baseline": "Fail if a figure is worse than in this run's folder.",
         "tolerance": "How much worse: 10%, p95=50%, success=2% or 500ms. May be repeated.",
@@ -51,12 +56,32 @@ def run(
     junit: str = "",
     baseline: str = "",
     tolerance: list[str] | None = None,
+    port: str = "",
 ) -> None:
     """Run a scenario."""
     options = [("out", out), ("seed", seed), ("junit", junit), ("baseline", baseline)]
+    options += [("port", port)]
     options += [("set", setting) for setting in set or []]
     options += [("tolerance", amount) for amount in tolerance or []]
     _become_meternet("run", *_flags(*options), scenario)
+
+
+@task(
+    iterable=["set"],
+    auto_shortflags=False,
+    help={"topology": "A file, or the name of a shipped topology.", **_OF_A_NETWORK},
+)
+def up(
+    _: Context,
+    topology: str,
+    out: str = "",
+    seed: str = "",
+    set: list[str] | None = None,
+    port: str = "",
+) -> None:
+    """Keep a network running until Ctrl-C."""
+    options = [("out", out), ("seed", seed), ("port", port), *(("set", x) for x in set or [])]
+    _become_meternet("up", *_flags(*options), topology)
 
 
 @task

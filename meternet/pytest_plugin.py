@@ -67,13 +67,15 @@ class ScenarioRunner:
     def up(
         self, topology: "Location", overrides: Mapping[str, object] | None = None, **options: Any
     ) -> "Iterator[LiveNetwork]":
-        """As `meternet.up`."""
+        """As `meternet.up`. At its end it raises MeternetError if a process has died."""
         from meternet.api import up
 
         out = self._new_folder(topology)
         with up(self._find(topology), overrides, out=out, **options) as network:
             yield network
         _warn_of_fidelity(network.results)
+        if problems := network.results.problems:
+            raise MeternetError("\n".join((*problems, f"Logs: {out / 'logs'}")))
 
     def _find(self, name: "Location") -> str:
         file = self.root / name

@@ -5,7 +5,7 @@ import logging
 from asyncio.subprocess import Process
 
 from nodes import clock
-from nodes.messages import HostConfig
+from nodes.messages import HostConfig, Inventory
 from nodes.messages.configs import Service
 from nodes.program import Program, Stopped
 from nodes.transport.listeners import listeners
@@ -35,10 +35,15 @@ class Host(Program):
     async def run(self) -> None:
         if not self._command:
             return
-        process = self._process or await _launch(self._command)
-        if status := await process.wait():
+        self._process = self._process or await _launch(self._command)
+        if status := await self._process.wait():
             raise Stopped(f"the command {_ending(status)}")
         log.info("the command finished")
+
+    def inventory(self) -> Inventory:
+        if self._process and self._process.returncode is None:
+            log.info("the command is still running, and ends with the node")
+        return super().inventory()
 
     async def _until_listening(self, process: Process, service: Service) -> None:
         """A command that exits with 0 may have left its server in the background."""

@@ -86,4 +86,6 @@ async def _shown(run: Run, access: Access, terminal: Console) -> RunResult:
 
     async with Server(access) as server:
         run.on_up = partial(open_to, server, terminal)
-        return await until_signalled(run)
+        result = await until_signalled(run)
+        await server.linger()
+        return result

@@ -44,7 +44,8 @@ def keep_up(
     began_at = time.monotonic()
     plan, terminal = load_live(topology, settings, seed, attached), console()
     print_cautions(terminal, plan.network)
-    with_shell = with_shell and _is_in_the_foreground()
+    if with_shell and not (with_shell := _is_in_the_foreground()):
+        terminal.print("There is no shell, which needs a terminal. meternet exec runs commands.")
     display = Display(terminal)
     run = LiveRun(plan, out, _BesideTheShell(display) if with_shell else display, began_at)
     session = _Session(run, terminal, with_shell)
@@ -90,9 +91,11 @@ class _Session:
         async with Server(access, owner_socket(os.getpid())) as server:
             self._run.on_up = partial(self._open, server)
             try:
-                return await self._run.carry_out()
+                result = await self._run.carry_out()
             finally:
                 await self._close_shell()
+            await server.linger()
+            return result
 
     async def _open(self, server: Server, scene: Scene) -> None:
         await open_to(server, self._terminal, scene)

@@ -25,7 +25,7 @@ class Entrance:
 
     def __init__(self, listeners: Sequence[socket.socket], routes: Routes) -> None:
         self._loop = asyncio.get_running_loop()
-        self._routes = routes
+        self.routes = routes
         self._web = web.Server(routes.respond, handler_cancellation=True)
         self._transports: set[asyncio.Transport] = set()
         self._refusals: set[asyncio.Task[None]] = set()
@@ -39,7 +39,7 @@ class Entrance:
             await asyncio.wait(tasks)
             with suppress(TimeoutError):
                 async with asyncio.timeout(limits.FAREWELL_S):
-                    await self._routes.end()
+                    await self.routes.end()
                     self._web.pre_shutdown()
                     await self._web.shutdown()
         finally:
@@ -85,7 +85,7 @@ class Entrance:
         await asyncio.sleep(0)
 
     def _refusal(self, client: socket.socket) -> Refusal | None:
-        if self._routes.for_owner and peer_of(client).uid != os.geteuid():
+        if self.routes.for_owner and peer_of(client).uid != os.geteuid():
             return Refusal(HTTPStatus.FORBIDDEN, "this socket serves only the user who started it")
         if len(self._transports) >= limits.CONNECTIONS:
             cause = f"{limits.CONNECTIONS} connections are open already; try later"

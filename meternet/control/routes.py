@@ -38,6 +38,10 @@ class Routes:
         self._dispatcher = Dispatcher(procedures)
         self._conversations: set[Conversation] = set()
 
+    @property
+    def has_viewers(self) -> bool:
+        return bool(self._conversations)
+
     async def respond(self, request: web.BaseRequest) -> web.StreamResponse:
         try:
             if self._guard:

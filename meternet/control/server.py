@@ -13,6 +13,8 @@ from meternet.control.listening import listen_for_owner, listen_on_port, url_of
 from meternet.control.procedure import Procedures
 from meternet.control.routes import Routes
 
+_LINGER_S = 1.0
+
 
 class Server:
     """Making it takes its sockets, or raises BadInput or MachineLacks. They answer after `serve`.
@@ -42,6 +44,11 @@ class Server:
             Entrance(listeners, Routes(procedures, guard)) for listeners, guard in self._waiting
         ]
         self._waiting.clear()
+
+    async def linger(self) -> None:
+        """Give an open dashboard the time to ask how all has ended."""
+        if any(entrance.routes.has_viewers for entrance in self._entrances):
+            await asyncio.sleep(_LINGER_S)
 
     async def __aenter__(self) -> Self:
         return self

@@ -194,10 +194,9 @@ class LiveNetwork(EnteredNetwork):
     def _ping(
         self, hosts: Sequence[LiveHost] | None, timeout: object, pace: pings.Pace
     ) -> Iterator[tuple[LiveHost, pings.RoundTrips]]:
-        if timeout:
-            wait_s = _seconds(timeout)
-        else:
-            wait_s = pings.longest_wait_s(self.link_states().values(), pace)
+        links = self.link_states().values()
+        pace = pings.within_queues(links, pace)
+        wait_s = _seconds(timeout) if timeout else pings.longest_wait_s(links, pace)
         joined = pings.islands((link.ends for link in self.links), self.outages())
         if not hosts:
             output("*** Ping: testing ping reachability\n")

@@ -80,6 +80,15 @@ class LiveIntf(TunIntf):
         self.node.network.configLinkStatus(*self.link.ends, *args)
         return ""
 
+    def config(self, **params: Any) -> dict[str, Any]:
+        """Mininet calls it without settings for each new interface."""
+        if params:
+            raise MeternetError(
+                "config is not available: use change_link, as in "
+                f"net.change_link({self.link.ends!r}, delay='500ms', loss='5%')"
+            )
+        return super().config()
+
     setIP = refused("setIP")
     setMAC = refused("setMAC")
     rename = refused("rename")

@@ -12,6 +12,7 @@ import subprocess
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from meternet.errors import MachineLacks, MeternetError
 from meternet.live.client import Refusal
@@ -41,6 +42,21 @@ RoundTrips = dict[LiveHost, float | None]
 """In milliseconds, by the host that was pinged. None if no answer came."""
 
 
+def within_queues(links: Iterable[LinkState], pace: Pace) -> Pace:
+    """A pace at which the pings cannot overflow a queue, and so lose one another."""
+    from meternet.spec.link import Queue  # pydantic is slow to import
+
+    room = pace.sources * pace.each
+    for link in links:
+        for way in chain(*_both_ways(link)):
+            if way["rate"] != "unlimited":
+                queue = Queue.parse(way["queue"])
+                held = queue.limit if queue.unit == "packets" else 8 * queue.limit // _PING_BITS
+                room = min(room, max(held, 1))
+    sources = min(pace.sources, room)
+    return Pace(sources, room // sources)
+
+
 def longest_wait_s(links: Iterable[LinkState], pace: Pace) -> float:
     """For a ping that crosses each link twice each way, behind all the others under way."""
     from meternet.spec.units import DURATION, RATE, UNLIMITED  # pydantic is slow to import
@@ -53,10 +69,13 @@ def longest_wait_s(links: Iterable[LinkState], pace: Pace) -> float:
         return delay + (hops - 1) * further + hops * (3 * jitter + sending)
 
     def round_trip_s(link: LinkState) -> float:
-        ways = [(link.down, link.up), *((each.down, each.up) for each in link.exceptions)]
-        return max(sum(crossing_s(way, link.most_hops) for way in both) for both in ways)
+        return max(sum(crossing_s(way, link.most_hops) for way in x) for x in _both_ways(link))
 
     return _LEAST_WAIT_S + 2 * sum(map(round_trip_s, links))
+
+
+def _both_ways(link: LinkState) -> list[tuple[Settings, Settings]]:
+    return [(link.down, link.up), *((each.down, each.up) for each in link.exceptions)]
 
 
 def islands(pairs: Iterable[tuple[str, str]], outages: Outages) -> dict[str, set[str]]:

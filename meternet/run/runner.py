@@ -19,7 +19,7 @@ from meternet.run.events import EventLog
 from meternet.run.fidelity import FidelityWatch
 from meternet.run.observer import Observer
 from meternet.run.pushes import PushCount
-from meternet.run.scene import Scene
+from meternet.run.scene import Ending, Scene
 from meternet.run.steps import Steps
 from meternet.spec.load import Plan
 from nodes.messages import Polled, Push, Transaction
@@ -47,6 +47,7 @@ class Run:
         self.folder: RunFolder | None = None
         self.result: RunResult | None = None  # set even if the folder could not take it
         self._plan, self._out, self._observer, self._began_at = plan, out, observer, began_at
+        self._ending = Ending()
         self._work: asyncio.Task[None] | None = None
         self._watch = FidelityWatch(plan)
         self._steps = Steps(plan.steps, observer, self._watch)
@@ -82,6 +83,7 @@ class Run:
             if result.charging:
                 folder.add_transactions(self._steps.books.accounts, self._origin)
             folder.finish(result)
+            self._ending.tell(result)
         except OSError as refusal:
             where = refusal.filename or (self.folder.path if self.folder else "the run")
             problem = f"{where}: {refusal.strerror}; what was written stays"
@@ -113,7 +115,7 @@ class Run:
         self._origin = network.origin
         self._started_unix_s = time.time() - (time.monotonic() - network.origin)
         with self._watch.commands(network), self._events.following(network.origin):
-            await self._proceed(Scene(self._plan, network, folder, self._steps))
+            await self._proceed(Scene(self._plan, network, folder, self._steps, self._ending))
 
     async def _proceed(self, scene: Scene) -> None:
         if self.on_up:

@@ -1,16 +1,28 @@
 """What someone who watches or steers a running network is handed."""
 
+import asyncio
 import time
 from dataclasses import dataclass
 
 from meternet.errors import BadInput, MeternetError
 from meternet.network.net import Network
 from meternet.results.folder import RunFolder
+from meternet.results.records import RunResult
 from meternet.run.commissions import Commissions
 from meternet.run.steps import Steps
 from meternet.run.switchboard import Switchboard
 from meternet.spec.event_plan import Schedule
 from meternet.spec.load import Plan
+
+
+class Ending:
+    def __init__(self) -> None:
+        self.result: RunResult | None = None
+        self.has_come = asyncio.Event()
+
+    def tell(self, result: RunResult) -> None:
+        self.result = result
+        self.has_come.set()
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,7 @@ class Scene:
     network: Network
     folder: RunFolder
     steps: Steps
+    ending: Ending
     controls: Controls | None = None
 
     def steer(self) -> Controls:

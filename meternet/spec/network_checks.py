@@ -1,7 +1,7 @@
 """Faults of a topology that no single key shows. Each check yields a place and a problem."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from meternet.spec.ap import Ap
@@ -9,7 +9,7 @@ from meternet.spec.document import KeyPath
 from meternet.spec.link_plan import PlannedLink
 from meternet.spec.meter import Meter
 from meternet.spec.profiles import lineage, resolve
-from meternet.spec.topology import MAX_NODES, Topology
+from meternet.spec.topology import MAX_NODES, Node, Topology
 from nodes.meter import defaults
 
 if TYPE_CHECKING:
@@ -20,6 +20,12 @@ _IPV6_LEAST_MTU = 1280
 
 Groups = Mapping[str, tuple[str, ...]]
 Problems = Iterator[tuple[KeyPath, str]]
+
+
+def or_a_role(kind: str, nodes: Iterable[Node]) -> str:
+    """The end of a message that asks for a node, if a host may have been meant to be it."""
+    has_a_host = any(node.kind == "host" for node in nodes)
+    return f", or a host with role: {kind}" if has_a_host and kind != "charger" else ""
 
 
 def size_problems(topology: Topology) -> Problems:
@@ -48,9 +54,10 @@ def name_problems(topology: Topology, groups: Groups) -> Problems:
 
 def push_problems(topology: Topology) -> Problems:
     if all(spec.kind != "hes" for spec in topology.nodes.values()):
+        hint = or_a_role("hes", topology.nodes.values())
         for name, spec in topology.nodes.items():
             if isinstance(spec, Meter) and spec.pushes:
-                yield ("nodes", name), "a meter pushes to the HES, so add a node of kind hes"
+                yield ("nodes", name), f"a meter pushes to the HES, so add a node of kind hes{hint}"
             if isinstance(spec, Ap) and spec.poll:
                 yield ("nodes", name, "poll"), "polls go to the HES, so add a node of kind hes"
 
@@ -137,7 +144,8 @@ def charger_problems(plan: "NetworkPlan") -> Problems:
         if plan.nodes[members[0]].spec.kind != "charger":
             continue
         if not plan.of_kind("hes"):
-            yield ("nodes", group), "a charger joins the HES, so add a node of kind hes"
+            hint = or_a_role("hes", (node.spec for node in plan.nodes.values()))
+            yield ("nodes", group), f"a charger joins the HES, so add a node of kind hes{hint}"
         elif cut_off := [n for n in members if n not in plan.routes.next_hops(plan.hes.name)]:
             yield (
                 ("nodes", group),

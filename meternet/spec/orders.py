@@ -52,11 +52,14 @@ class StepPlanner:
             both = replace(planned, operation=Parallel((other, planned)), concurrency=2)
             for push, problem in broadcasts.clashes([both], network):
                 raise BadInput(f"{push.name}: {problem}; wait until {other.name!r} has ended")
+        cautions: list[str] = []
         for each in every_step([planned]):
             self._names.append(each.name)
+            cautions += each.cautions
             if isinstance(each.operation, AwaitNotices):
                 self._awaited.append(each.operation)
-        return _pinned(planned)
+                cautions += islice(_older_restarts(each.operation, schedule), 1)
+        return replace(_pinned(planned), cautions=tuple(cautions))
 
 
 def _objections(steps: Sequence[Step], trusted: bool) -> Iterator[str]:
@@ -69,6 +72,16 @@ def _objections(steps: Sequence[Step], trusted: bool) -> Iterator[str]:
         if step.firmware_push and step.firmware_push.file and not trusted:
             yield f"the control API reads no files; {elsewhere}"
         yield from _objections(step.parallel or (), trusted)
+
+
+def _older_restarts(awaited: AwaitNotices, schedule: Schedule) -> Iterator[str]:
+    latest = {node: event.spec for event in schedule.events for node in event.nodes}
+    for meter, cut in awaited.cuts.items():
+        if cut != latest[meter]:
+            yield (
+                f"this is about the restart of {meter} at {cut.at_s:.1f} s, the first that no step "
+                "has awaited, and not about its latest"
+            )
 
 
 def _pinned(step: PlannedStep) -> PlannedStep:

@@ -64,6 +64,10 @@ def cautions(plan: "NetworkPlan") -> Problems:
         for group in (group for group, ap in _aps(plan).items() if ap.stores):
             why = f"since your own software stands in for {plan.hes.name}"
             yield ("nodes", group, "mode"), f"this hybrid AP only routes, {why}"
+    if plan.of_kind("host") and not plan.of_kind("hes"):
+        for group in (group for group, ap in _aps(plan).items() if not ap.forwards):
+            why = "this AP routes nothing and has no HES to work for, so no host gets past it"
+            yield ("nodes", group, "mode"), why
     for group, members in plan.groups.items():
         theirs = (plan.nodes[name] for name in members if plan.nodes[name].stands_in)
         for node in (node for node in theirs if plan.has_two_clients(node.name)):

@@ -1,6 +1,7 @@
 """The nodes that a step works on."""
 
 from meternet.spec.document import KeyPath
+from meternet.spec.network_checks import or_a_role
 from meternet.spec.network_plan import NetworkPlan
 from meternet.spec.refused import Refused
 from meternet.spec.scenario import CHARGER_ACTIONS, Step
@@ -23,7 +24,9 @@ def targets_of(step: Step, network: NetworkPlan) -> tuple[str, ...]:
     present = next(filter(None, map(network.of_kind, kinds)), [])
     for kind, nodes in (("hes", network.of_kind("hes")), (kinds[0], present)):
         if not nodes:
-            raise Refused((step.action,), f"{step.action} needs a node of kind {kind}")
+            specs = (node.spec for node in network.nodes.values())
+            hint = "" if kind == "hes" else or_a_role(kind, specs)  # no step works with theirs
+            raise Refused((step.action,), f"{step.action} needs a node of kind {kind}{hint}")
     if network.has_foreign_hes:
         raise Refused(
             (step.action,),

@@ -5,7 +5,7 @@ import { chargersCard } from "./chargers_card.js";
 import { Connection, Refusal, pause } from "./connection.js";
 import { h, say } from "./dom.js";
 import { inspector } from "./inspector.js";
-import { alive, stale } from "./liveness.js";
+import { alive, ended, stale } from "./liveness.js";
 import { Network } from "./network.js";
 import { overview } from "./overview.js";
 import { Steps } from "./steps.js";
@@ -54,8 +54,9 @@ async function showNetwork(state) {
   return async () => {
     await steps.load();
     await connection.follow("subscribeCounters", (counters) => {
-      network.count(counters);
       steps.count(counters.steps);
+      if (counters.ended) return ended(counters.ended, state.folder);
+      network.count(counters);
       alive();
     });
   };

@@ -30,6 +30,9 @@ def _station(known: Known, view: View, keys: list[Payload] | None) -> Payload:
     """Without `keys`, in brief."""
     spec = known.spec
     connectors = [_connector(spec, each) for each in view.connectors]
+    if not isinstance(view, _Unseen):
+        for data, connector in zip(connectors, view.connectors, strict=True):
+            data |= _figures(connector)
     generator: Payload = {
         "automaticTransactionGeneratorStatuses": [
             {"connectorId": each.id, "start": each.is_generating} for each in view.connectors[1:]
@@ -54,11 +57,15 @@ def _station(known: Known, view: View, keys: list[Payload] | None) -> Payload:
     return data
 
 
+class _Unseen(View):
+    """A station that cannot be asked. Its registers are unknown, and not zero."""
+
+
 def _unseen(known: Known, refused: Refused | None) -> View:
     places = [(0, 0), *((each.id, each.evse) for each in known.spec.connectors)]
     connectors = tuple(ConnectorView(id, evse, "Unavailable", False) for id, evse in places)
     trouble = refused.reason if refused else "it waits for its turn to start"
-    return View(False, "closed", known.url, trouble, connectors)
+    return _Unseen(False, "closed", known.url, trouble, connectors)
 
 
 def _identity(known: Known, view: View) -> Payload:
@@ -111,16 +118,21 @@ def _connector(spec: StationSpec, view: ConnectorView) -> Payload:
         "availability": _availability(view.is_operative),
         "status": view.status,
         "transactionStarted": view.charge is not None,
-        "energyActiveImportRegisterValue": view.lifetime_wh,
-        "transactionEnergyActiveImportRegisterValue": view.latest_wh if view.charge else 0,
-        "powerW": round(view.power_w, 1),
-        "energyWh": view.latest_wh,
     }
     if charge := view.charge:
         data |= {"transactionIdTag": charge.tag, "transactionStart": charge.started}
         if charge.id:
             data["transactionId"] = int(charge.id) if spec.version == "1.6" else charge.id
     return data
+
+
+def _figures(view: ConnectorView) -> Payload:
+    return {
+        "energyActiveImportRegisterValue": view.lifetime_wh,
+        "transactionEnergyActiveImportRegisterValue": view.latest_wh if view.charge else 0,
+        "powerW": round(view.power_w, 1),
+        "energyWh": view.latest_wh,
+    }
 
 
 def _evses(connectors: list[Payload]) -> list[Payload]:

@@ -33,14 +33,30 @@ class CounterProcedures:
         return {}
 
     async def _feed(self) -> Feed:
-        while True:
-            async with self._sampling:
-                if not self._counters or time.monotonic() >= self._counters.at + INTERVAL_S:
-                    await self._take_sample()
-                assert self._counters
-                due_at = self._counters.at + INTERVAL_S
-            yield dict(self._sample)
-            await asyncio.sleep(due_at - time.monotonic() + 0.001)
+        """A stopped engine answers nothing, so each sample races the run's end."""
+        ending, seen = self._scene.ending, None
+        while not ending.result:
+            sampled = asyncio.create_task(self._next_sample(after=seen))
+            ended = asyncio.create_task(ending.has_come.wait())
+            try:
+                await asyncio.wait([sampled, ended], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                ended.cancel()
+                sampled.cancel()
+            if sampled.done():
+                seen = sampled.result()
+                yield dict(self._sample)
+        verdict = {"passed": ending.result.passed, "interrupted": ending.result.interrupted}
+        yield {"ended": verdict, "steps": self._steps.recent()}
+
+    async def _next_sample(self, after: Counters | None) -> Counters:
+        if after:
+            await asyncio.sleep(after.at + INTERVAL_S + 0.001 - time.monotonic())
+        async with self._sampling:
+            if not self._counters or time.monotonic() >= self._counters.at + INTERVAL_S:
+                await self._take_sample()
+            assert self._counters
+            return self._counters
 
     async def _take_sample(self) -> None:
         network, before = self._scene.network, self._counters

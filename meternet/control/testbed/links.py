@@ -12,6 +12,7 @@ from meternet.run.switchboard import Aim
 from meternet.spec.in_force import down_at, settings_at
 from meternet.spec.link import Settings
 from meternet.spec.link_plan import Pair, PlannedLink
+from meternet.spec.profiles import one_way
 
 
 class _Aimed(Arguments, frozen=True):
@@ -72,7 +73,8 @@ class LinkProcedures:
         alike: defaultdict[tuple[Settings, Settings], list[int]] = defaultdict(list)
         for change in settings_at(link, self._scene.schedule, now_s):
             alike[change.down, change.up] += map(positions.__getitem__, change.pairs)
-        usual, *others = sorted(alike, key=lambda ways: -len(alike[ways]))
+        own = one_way(link.spec, "down"), one_way(link.spec, "up")
+        usual, *others = sorted(alike, key=lambda ways: (-len(alike[ways]), ways != own))
         return {
             "name": link.name,
             "between": link.spec.between,

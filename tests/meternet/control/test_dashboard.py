@@ -213,3 +213,11 @@ def test_a_node_that_is_restarted_shows_as_off_and_without_figures(page):
     page.sees(tile("Power"), "\N{EN DASH}")
     assert "meter-2 has no power" in page.text("#inspector")
     assert page.text(tile("Nodes up", "header")) == "9 of 10"
+
+
+def test_at_the_end_the_page_keeps_the_verdict_and_the_last_step(opened, up):
+    up.call("runStep", step={"name": "last", "wait": "1h"}, wait=False)
+    up.stop()
+    opened.sees("#liveness", "Interrupted")
+    opened.sees("#step-list tbody tr:first-child", r"\d+ last.* failed .*")
+    assert f"results are in {up.out}" in opened.text("#lost")

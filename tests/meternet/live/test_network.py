@@ -64,6 +64,12 @@ def test_a_link_that_loses_everything_does_not_hold_up_the_pings(net):
     net.change_link("backhaul", loss="0%")
 
 
+def test_pings_do_not_overflow_a_short_queue(net):
+    net.change_link("field", rate="50kbit", queue="1 packet")
+    assert net.pingAll() == 0
+    net.change_link("field", rate="unlimited", queue="100 packets")
+
+
 def test_a_step_returns_passed_or_not_and_a_wrong_one_raises(net):
     assert net.step(write={"object": "0.0.96.1.1.255", "value": "no: 1"}).succeeded == 2
     step = net.step("{read: 0.0.96.1.1.255, targets: meter-2, expect: {value: other}}")
@@ -88,6 +94,8 @@ def test_what_cannot_work_says_why(net):
     for call in (net.iperf, lambda: net.addHost("h"), lambda: net["ap"].setIP("10.0.0.1")):
         with pytest.raises(api.MeternetError, match="is not available: "):
             call()
+    with pytest.raises(api.MeternetError, match="use change_link"):
+        net.links[0].intf1.config(delay="500ms")
     with pytest.raises(api.MeternetError, match="no link joins"):
         net.configLinkStatus(HES, "meter-1", "down")
 

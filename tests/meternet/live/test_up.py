@@ -21,6 +21,11 @@ def test_unmarked(live_network): ...
 
 @pytest.mark.meternet_topology
 def test_empty(live_network): ...
+
+@pytest.mark.meternet_topology("crash.yaml")
+def test_crash(live_network):
+    while live_network.node_states()["mine"].state == "up":
+        pass
 """
 
 
@@ -59,8 +64,10 @@ def test_the_example_in_the_docs_runs_and_leaves_the_callers_modules_alone(proje
 def test_the_fixture_serves_the_example_in_the_docs_and_names_a_wrong_marker(project, namespaces):
     (project / "test_docs.py").write_text(example("import pytest"))
     (project / "test_wrong.py").write_text(WRONG_TESTS)
+    (project / "crash.yaml").write_text("nodes: {mine: {kind: host, command: exit 3}}")
     output = pytest_in(project, "--strict-markers", "--meternet-out", "kept", status=1)
-    assert re.search(r"1 passed, (\d+ warnings?, )?2 errors", output)
+    assert re.search(r"2 passed, (\d+ warnings?, )?3 errors", output)
+    assert "mine exited with status 1" in output
     assert "live_network needs a topology; mark the test with" in output
     assert "write it as @pytest.mark.meternet_topology(" in output
     assert "api.py" not in output

@@ -116,6 +116,16 @@ def test_each_restart_is_awaited_once(plan):
         planned(planner, "await_notices: outage", schedule=schedule)
 
 
+def test_awaiting_a_restart_that_is_not_the_latest_gets_a_caution(plan):
+    planner, schedule = StepPlanner(plan), plan.schedule
+    for at_s in (3, 30):
+        event = plan_event({"node": "meter-2", "restart": "5s"}, at_s, plan.network)
+        schedule = with_event(schedule, event, plan.network)
+    first, second = (planned(planner, "await_notices: outage", schedule=schedule) for _ in "12")
+    assert "the restart of meter-2 at 3.0 s" in first.cautions[0]
+    assert second.cautions == ()
+
+
 def test_the_thousand_and_first_step_is_refused(plan):
     planner = StepPlanner(plan)
     for _ in range(10):

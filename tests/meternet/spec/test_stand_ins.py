@@ -182,3 +182,19 @@ def test_the_manual_lists_every_key_of_the_directory_and_no_other(tmp_path):
     table = (ROOT / "docs/own-software.md").read_text("utf-8").partition("| Of | Key |")[2]
     cells = (row.split("|")[2] for row in table.splitlines() if row.startswith("|"))
     assert set(re.findall(r"`(\w+)`", " ".join(cells))) == keys
+
+
+@pytest.mark.parametrize(
+    ("keys", "role"),
+    [({"hes": "kind: host"}, "hes"), ({"meter": "kind: host", "step": "read: clock"}, "meter")],
+)
+def test_where_a_node_is_missing_beside_a_plain_host_its_role_is_suggested(tmp_path, keys, role):
+    with pytest.raises(BadInput, match=f"of kind {role}, or a host with role: {role}"):
+        load_scenario(scenario(tmp_path, **keys))
+
+
+def test_a_plain_host_behind_an_ap_that_only_stores_gets_a_caution(tmp_path):
+    nodes = "{mine: {kind: host}, ap: {kind: ap, mode: store-and-forward}}"
+    (tmp_path / "t.yaml").write_text(f"nodes: {nodes}\nlinks: {{a: {{between: [mine, ap]}}}}")
+    (caution,) = load_live(tmp_path / "t.yaml").network.cautions
+    assert "no host gets past it" in caution

@@ -107,6 +107,7 @@ def test_a_charger_without_power_says_so_and_every_charge_is_in_both_books(up):
     assert client.call("restartNode", node="new", **{"for": "1h"})["status"] == "success"
     off = listed(client)["new"]
     assert (off["started"], off["trouble"]) == (False, "new has no power")
+    assert not any("energyActiveImportRegisterValue" in each for each in off["connectors"])
     assert client.call("startChargingStation")["hashIdsFailed"] == ["new"]
     rows = up.stop().table("transactions.csv")
     assert len(rows) == up.charges
