@@ -111,9 +111,9 @@ def test(_: Context, args: str = "") -> None:
     if args:
         _call("pytest", *shlex.split(args))
         return
-    _call("pytest", "--numprocesses=2", "--dist=loadfile", "-m", "not network")
+    _call("pytest", "--numprocesses=4", "--dist=loadfile", "-m", "not network")
     # These mostly wait for their links.
-    side_by_side = "--numprocesses=4", "--dist=loadfile"
+    side_by_side = "--numprocesses=5", "--dist=loadfile"
     _call("pytest", "tests/meternet", "scenarios", *side_by_side, "-m", "network and patient")
     # These measure delays, so they get the machine to themselves.
     _call("pytest", "tests/meternet", "-m", "network and not patient")

@@ -24,7 +24,8 @@ def kill_around(pid: int, spared: Collection[int] = ()) -> None:
         seen |= fresh
         if not (strays := [other for other in fresh if own & _namespaces(other)]):
             return
-        for stray in strays:  # and look again, since one may just have forked
+        # Parents first, or a shell would go on to its next command. Then look again for forks.
+        for stray in sorted(strays):
             with contextlib.suppress(ProcessLookupError):
                 os.kill(stray, signal.SIGKILL)
 
