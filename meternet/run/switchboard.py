@@ -27,12 +27,11 @@ Aim = Mapping[str, object]
 class Switchboard:
     """Each order returns what it did in words, which `tell` is given too, or raises BadInput.
 
-    `schedule` has the restarts and the changes of settings so far. `revision` counts the cuts and
-    the restorations.
+    `schedule` has the restarts and the changes of settings so far.
     """
 
     def __init__(self, network: Network, tell: Callable[[str], None]) -> None:
-        self.schedule, self.revision = network.schedule, 0
+        self.schedule = network.schedule
         self._network, self._plan, self._tell = network, network.plan, tell
         self._cuts: list[Cut] = []
         self._outages: list[PlannedEvent] = []
@@ -146,7 +145,6 @@ class Switchboard:
         await self._switch(pairs, down=False)
 
     async def _switch(self, pairs: set[Pair], down: bool) -> None:
-        self.revision += 1
         await self._network.ask(ENGINE, Switch(self._now_s(), tuple(sorted(pairs)), down))
 
     def _now_s(self) -> float:

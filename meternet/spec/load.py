@@ -77,8 +77,7 @@ def load_live(
     overrides = [_of_the_topology(each) for each in _overrides(settings, seed)]
     document.put(("steps",), yaml_document.parse("[wait: 0s]", str(path), path.parent))
     plan = _plan(path, document, overrides, attached)
-    has_our_hes = any(not hes.stands_in for hes in plan.network.of_kind("hes"))
-    network = replace(plan.network, broadcasts=has_our_hes)
+    network = replace(plan.network, broadcasts=plan.network.has_our_hes)
     if left_out:
         listed = " and ".join(left_out)
         network = _cautioned(network, f"{path}: up leaves out its {listed}; run would take them")

@@ -95,6 +95,10 @@ class NetworkPlan:
         return any(hes.stands_in for hes in self.of_kind("hes"))
 
     @property
+    def has_our_hes(self) -> bool:
+        return bool(self.of_kind("hes")) and not self.has_foreign_hes
+
+    @property
     def attached(self) -> PlannedNode | None:
         return next((node for node in self.nodes.values() if node.attached), None)
 

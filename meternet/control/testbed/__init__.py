@@ -26,14 +26,13 @@ def of_a_network(scene: "Scene", url: str | None) -> Procedures:
 
     nodes, links, steps = NodeProcedures(scene), LinkProcedures(scene), StepProcedures(scene)
     counters = CounterProcedures(scene, links, steps)
-    has_our_hes = any(not hes.stands_in for hes in scene.plan.network.of_kind("hes"))
     state = {
         "mode": "up" if scene.controls else "run",
         "name": scene.plan.name,
         "readOnly": not scene.controls,
         "folder": str(scene.folder.path.absolute()),
         "url": url,
-        "takesSteps": bool(scene.controls) and has_our_hes,
+        "takesSteps": bool(scene.controls) and scene.plan.network.has_our_hes,
     }
     return {
         **station_procedures(scene.network, read_only=not scene.controls),
