@@ -30,7 +30,7 @@ def _inspectable(plan: NetworkPlan, name: str) -> PlannedNode:
         if members := plan.groups.get(name):
             raise BadInput(f"{name!r} is a group; name one of its nodes, such as {members[0]}")
         raise BadInput(f"unknown node {name[:80]!r}; {suggest(name[:80], list(plan.nodes))}")
-    if node.stands_in or node.attached:
+    if node.stands_in:
         raise BadInput(f"your own software stands in for {name}, so it cannot be inspected")
     if node.spec.kind not in ("meter", "ap"):
         raise BadInput(f"{name} is a {node.spec.kind}; only meters and APs can be inspected")

@@ -1,6 +1,6 @@
 """What a procedure of the control API is, whichever way its request came."""
 
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -35,12 +35,16 @@ class Arguments(msgspec.Struct, rename="camel", frozen=True, kw_only=True):
 A = TypeVar("A", bound=Arguments)
 
 
-def arguments(kind: type[A], call: Call) -> A:
-    """Raises BadInput, also for an unknown key: a misspelt one could mean every target."""
-    known = [field.encode_name for field in msgspec.structs.fields(kind)]
+def check_keys(call: Call, known: Sequence[str]) -> None:
+    """Raises BadInput for an unknown one, since a misspelt key could mean every target."""
     for key in call.payload:
         if key not in known:
             raise BadInput(f"unknown key {key[:80]!r}; {suggest(key[:80], known)}")
+
+
+def arguments(kind: type[A], call: Call) -> A:
+    """Raises BadInput."""
+    check_keys(call, [field.encode_name for field in msgspec.structs.fields(kind)])
     try:
         return msgspec.convert(call.payload, kind)
     except msgspec.ValidationError as error:

@@ -26,15 +26,16 @@ class Up(Run):
     def __enter__(self):
         try:
             self.wait_for(self._last_word)
-        except BaseException:
-            self.__exit__()
+        except BaseException as failure:
+            self.__exit__(failure)
             raise
         self.url = re.search(r"Dashboard: (\S+)", self.output)[1]
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         self.process.kill()
         self.process.wait()
+        assert failure or "Traceback" not in self.output, self.output
 
     def call(self, procedure, **payload):
         connection = HTTPConnection(urlsplit(self.url).netloc, timeout=PATIENCE_S)

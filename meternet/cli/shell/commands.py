@@ -131,7 +131,7 @@ Tab completes. Ctrl-C stops a command, and at an empty prompt it ends the networ
         finally:
             if shown:
                 print("\r" + " " * len(shown) + "\r", end="", flush=True)
-        self.say(*tables.outcome(self.mn.step_state(step.number)))
+        self.say(*tables.outcome(step))
 
     def _describe(self, asked: LinkRequest, links: Mapping[str, LinkState]) -> Iterator[str]:
         named = asked.link if isinstance(asked.link, str) else None

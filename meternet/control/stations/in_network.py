@@ -29,7 +29,7 @@ class _Chargers:
         self._known = {
             node.name: Known(node.station(network.seed), node.template.path.stem, node.position)
             for node in network.plan.of_kind("charger")
-            if node.template and not (node.stands_in or node.attached)
+            if node.template and not node.stands_in
         }
 
     def stations(self) -> Mapping[str, Known]:

@@ -6,13 +6,13 @@ from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
-from meternet.control.procedure import Arguments, Call, Payload, Procedures, arguments
+from meternet.control.procedure import Arguments, Call, Payload, Procedures, arguments, check_keys
 from meternet.control.stations import requests
 from meternet.control.stations.performance import statistics_of
 from meternet.control.stations.source import Source
 from meternet.control.stations.station_data import stations_data
 from meternet.control.stations.verdict import verdict
-from meternet.errors import BadInput, MeternetError, suggest
+from meternet.errors import BadInput, MeternetError
 from nodes.messages.steering import (
     Connect,
     Count,
@@ -160,10 +160,7 @@ class _Changes:
         return await self._ask(given, Generate(is_on, given.connector_ids or ()))
 
     async def _trigger(self, action: str, call: Call) -> _Answers:
-        known = [*requests.IN_EVERY_TRIGGER, *requests.TRIGGERS[action].split()]
-        for key in call.payload:
-            if key not in known:
-                raise BadInput(f"unknown key {key[:80]!r}; {suggest(key[:80], known)}")
+        check_keys(call, [*requests.IN_EVERY_TRIGGER, *requests.TRIGGERS[action].split()])
         payload = dict(call.payload)
         aim = arguments(requests.Aimed, Call({"hashIds": payload.pop("hashIds", None)}))
         return await self._ask(aim, Trigger(action, payload))

@@ -73,7 +73,7 @@ class StepProcedures:
         ended = [state for state in states if isinstance(state, OperationResult)]
         succeeded, latency = sum(each.ok for each in ended), Latency.of(ended)
         if isinstance(step, Tally):
-            name, action, state, unmet = step.step.name, step.step.spec.action, "running", ()
+            name, action, state = step.step.name, step.step.spec.action, "running"
             duration_s = self._scene.elapsed_s - step.started_s
         else:
             name, action, duration_s = step.name, step.action, step.duration_s
@@ -84,7 +84,7 @@ class StepProcedures:
             "action": action,
             "parent": _parent(step),
             "state": state,
-            "unmet": unmet if isinstance(step, Tally) else step.unmet,
+            "unmet": () if isinstance(step, Tally) else step.unmet,
             "targets": len(states),
             "succeeded": succeeded,
             "failed": len(ended) - succeeded,

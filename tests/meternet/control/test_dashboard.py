@@ -36,7 +36,6 @@ TIME = r"([\d.]+) (ms|s)"
 def up(tmp_path_factory, namespaces):
     with Up(tmp_path_factory.mktemp("up"), TOPOLOGY) as up:
         yield up
-        assert "Traceback" not in up.output
 
 
 @pytest.fixture(scope="module")

@@ -39,13 +39,6 @@ def up(tmp_path_factory, namespaces):
         topology = TOPOLOGY.replace("DEVICE", url.partition("://")[2]).replace("SERVER", SERVER)
         with Up(tmp_path_factory.mktemp("up"), topology) as up:
             yield up
-            assert "Traceback" not in up.output
-
-
-@pytest.fixture(params=TRANSPORTS)
-def client(request, up):
-    with request.param(up.url) as client:
-        yield client
 
 
 def test_it_offers_no_link_a_packet(up):

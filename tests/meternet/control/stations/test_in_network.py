@@ -34,7 +34,6 @@ def up(tmp_path_factory, namespaces):
     with Up(tmp_path_factory.mktemp("up"), TOPOLOGY) as up:
         up.charges = 0
         yield up
-        assert "Traceback" not in up.output
 
 
 @pytest.fixture(params=TRANSPORTS)

@@ -33,13 +33,6 @@ links:
 def up(tmp_path_factory, namespaces):
     with Up(tmp_path_factory.mktemp("up"), TOPOLOGY) as up:
         yield up
-        assert "Traceback" not in up.output
-
-
-@pytest.fixture(params=TRANSPORTS)
-def client(request, up):
-    with request.param(up.url) as client:
-        yield client
 
 
 def ok(client, procedure, **payload):
