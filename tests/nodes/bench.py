@@ -12,6 +12,7 @@ from nodes.links import Endpoint
 from nodes.messages import HesConfig, Identity, Job, MeterConfig, Outcome, Target
 from nodes.meter.image_transfer import Timings
 from nodes.meter.program import Meter
+from tests.nodes.loops import UnhurriedLoop
 
 LOOPBACK = "127.0.0.1"
 TRANSPORTS = ("tcp", "udp", "hdlc", "serial")
@@ -21,14 +22,20 @@ QUICK_HES = hes_timings.Timings(
 )
 
 
-def in_loop(test):
+def in_loop(test, loop_factory=None):
     """Run an async test, and fail it if it hangs."""
 
     @functools.wraps(test)
     def run(*args, **kwargs):
-        asyncio.run(asyncio.wait_for(test(*args, **kwargs), 120))
+        with asyncio.Runner(loop_factory=loop_factory) as runner:
+            runner.run(asyncio.wait_for(test(*args, **kwargs), 120))
 
     return run
+
+
+def in_unhurried_loop(test):
+    """The same, for a test in which something must be done before a short timer ends."""
+    return in_loop(test, UnhurriedLoop)
 
 
 @asynccontextmanager

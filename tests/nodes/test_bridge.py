@@ -9,7 +9,7 @@ from nodes import transport
 from nodes.bridge import Bridge
 from nodes.messages import BridgeConfig, Identity
 from nodes.program import Stopped
-from tests.nodes.bench import LOOPBACK, in_loop, until
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop, until
 
 EVERY_BYTE = bytes(range(256))
 READOUT = b"\x021.8.0(000123.456*kWh)\r\n!\r\n\x03\x7d"
@@ -97,7 +97,7 @@ async def test_a_client_that_has_sent_its_last_still_gets_the_answer(monkeypatch
         await passes(b"answer", meter, client)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_quiet_client_loses_its_turn():
     async with bridged(idle_s=0.05) as (_, connect, _):
         with pytest.raises(transport.TransportError, match="closed by peer"):

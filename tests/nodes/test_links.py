@@ -15,7 +15,15 @@ from nodes.transport import TransportError
 from protocols.dlms.axdr import Data, Tag
 from protocols.dlms.client import Client, HlsGmac
 from protocols.dlms.security import Sender
-from tests.nodes.bench import LOOPBACK, TRANSPORTS, drive, endpoint_of, in_loop, running_meter
+from tests.nodes.bench import (
+    LOOPBACK,
+    TRANSPORTS,
+    drive,
+    endpoint_of,
+    in_loop,
+    in_unhurried_loop,
+    running_meter,
+)
 from tests.nodes.lossy import stream_proxy, udp_proxy
 
 NOTE = defaults.DEVICE_IDS[1].attribute("value")
@@ -60,7 +68,7 @@ async def test_one_client_after_another_uses_the_same_link(kind, options):
 
 
 @pytest.mark.parametrize("security", ["none", "hls-gmac"])
-@in_loop
+@in_unhurried_loop
 async def test_udp_gets_through_loss_and_repeats_and_each_write_acts_once(security):
     rng, written = random.Random(1), []
 
@@ -77,7 +85,7 @@ async def test_udp_gets_through_loss_and_repeats_and_each_write_acts_once(securi
         assert written == sizes
 
 
-@in_loop
+@in_unhurried_loop
 async def test_hdlc_gets_through_a_gateway_that_loses_and_damages_bytes():
     rng = random.Random(1)
 
@@ -94,7 +102,7 @@ async def test_hdlc_gets_through_a_gateway_that_loses_and_damages_bytes():
         await write_and_read_back(link, ciphering(), [1, 3000, 2, 5000])
 
 
-@in_loop
+@in_unhurried_loop
 async def test_hdlc_takes_no_harm_from_tcp_stalling_in_the_middle_of_frames():
     async def relay(octets, write):
         write(octets[: len(octets) // 2])

@@ -10,7 +10,7 @@ from websockets.asyncio.server import serve
 from nodes.ocpp_session import Declined, OcppSession, Reply, Unanswered
 from nodes.transport import TransportError, websocket
 from protocols.ocpp.frames import MAX_MESSAGE_BYTES
-from tests.nodes.bench import LOOPBACK, in_loop
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop
 
 NOW = {"currentTime": "2030-01-31T12:00:00Z"}
 CLEAR_CACHE = '[2,"c","ClearCache",{}]'
@@ -136,7 +136,7 @@ async def test_an_error_or_a_malformed_answer_ends_the_call(answer, code, words)
     assert (caught.value.code, exchanges[0].ending) == (code, "error")
 
 
-@in_loop
+@in_unhurried_loop
 async def test_silence_is_a_timeout_and_a_late_answer_is_not_taken_for_the_next():
     async with joined() as (session, peer, exchanges):
         with pytest.raises(Unanswered, match=r"no answer to Heartbeat within 0\.01 s"):

@@ -23,7 +23,7 @@ from protocols.c12 import psem
 from protocols.c12.access import Refusal
 from protocols.c12.c1218.link import Link, Terms, Timers
 from protocols.c12.c1218.packet import Deframer, Packet
-from tests.nodes.bench import LOOPBACK, in_loop, running_meter
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop, running_meter
 from tests.nodes.c12.sessions import UTILITY, actor, opened, session_with
 from tests.nodes.lossy import stream_proxy
 
@@ -300,7 +300,7 @@ FIRSTS = b"".join(Packet(bytes((x,)), 0xC0, 9).encode() for x in range(2))
     ],
     ids=["silence", "NAK", "noise", "beginnings", "hanging up"],
 )
-@in_loop
+@in_unhurried_loop
 async def test_nothing_that_a_meter_sends_holds_the_client(act, error, message):
     timeout_s = 0.2 if error in (Unanswered, Setback) else 20
     async with actor("c12.18", act, timeout_s) as session:
@@ -308,7 +308,7 @@ async def test_nothing_that_a_meter_sends_holds_the_client(act, error, message):
             await session.open()
 
 
-@in_loop
+@in_unhurried_loop
 async def test_the_client_asks_again_for_a_packet_that_is_cut_short(monkeypatch):
     monkeypatch.setattr(c1218, "timers_over_tcp", lambda _: Timers(0.01, 0.01, math.inf))
 

@@ -16,7 +16,7 @@ from nodes.readers.c12.c1222 import C1222Session
 from protocols.c12 import psem
 from protocols.c12.access import Refusal
 from protocols.c12.c1222.message import Header, Sealed, seal
-from tests.nodes.bench import LOOPBACK, in_loop, running_meter
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop, running_meter
 from tests.nodes.c12.sessions import UTILITY, actor, opened, session_with
 from tests.nodes.lossy import udp_proxy
 
@@ -84,7 +84,7 @@ async def test_a_read_is_one_datagram_each_way(monkeypatch):
     assert len(passed) == 2
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_write_whose_answer_is_lost_and_whose_copies_come_late_acts_once(monkeypatch):
     monkeypatch.setattr("nodes.links.patience._FIRST_RETRANSMISSION_S", 0.02)
     written, write = [], MeterTables.write
@@ -177,14 +177,14 @@ async def test_the_client_learns_the_size_that_a_meter_can_send():
         (lambda *_: asyncio.sleep(0), Lost, "no answer to the read of ST1"),
     ],
 )
-@in_loop
+@in_unhurried_loop
 async def test_silence_and_garbage_are_setbacks(act, error, message):
     async with actor("c12.22", act, 0.2 if error is Unanswered else 20) as session, opened(session):
         with pytest.raises(error, match=message):
             await session.read(1)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_clear_answer_to_an_encrypted_datagram_is_never_believed():
     def downgrade(request, peer):
         listener.send(answer_to(request, [b"\0", TABLE]), peer)

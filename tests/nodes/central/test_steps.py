@@ -8,7 +8,7 @@ from ocpp.v16 import call
 
 from nodes import clock
 from nodes.messages import CallOcpp, Charge
-from tests.nodes.bench import QUICK_HES, in_loop
+from tests.nodes.bench import QUICK_HES, in_loop, in_unhurried_loop
 from tests.nodes.central.bench import outcome, running_hes
 from tests.nodes.central.scripted import (
     AVAILABLE,
@@ -44,7 +44,7 @@ async def test_a_charge_gives_the_energy_of_its_own_transaction(
     assert (ended.value, ended.error) == (value, error)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_charge_that_never_starts_fails_and_says_that_it_may_yet():
     async with running_hes("1.6") as hes, station_of(hes) as station:
         station.is_mute = True
@@ -64,7 +64,7 @@ async def test_a_latency_begins_once_the_station_has_told_of_its_connectors():
         assert (await resetting).started_at > before
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_station_that_never_connects_fails_after_its_retries():
     async with running_hes("1.6") as hes:
         ended = await outcome(hes, CallOcpp("ClearCache", {}), response_timeout_s=0.01, retries=2)

@@ -10,7 +10,7 @@ from tests.nodes.bench import (
     QUICK_HES,
     QUICK_METER,
     image_of,
-    in_loop,
+    in_unhurried_loop,
     new_hes,
     outcome_of,
     reports_of,
@@ -43,7 +43,7 @@ def firmware_of(meter):
 
 
 @pytest.mark.parametrize("security", ["none", "lls", "hls-gmac"])
-@in_loop
+@in_unhurried_loop
 async def test_a_push_ends_when_the_meter_runs_the_new_version(security):
     async with running_meter(security) as meter:
         assert firmware_of(meter) == ("1.0.0", "")
@@ -52,7 +52,7 @@ async def test_a_push_ends_when_the_meter_runs_the_new_version(security):
         assert firmware_of(meter) == ("2.0.0", DIGEST)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_push_is_the_standard_sequence_and_each_request_fits_one_segment():
     async with running_meter() as meter, proxied(meter) as proxy:
         await outcome_of(new_hes(), PUSH, target(proxy))
@@ -68,7 +68,7 @@ async def test_a_push_is_the_standard_sequence_and_each_request_fits_one_segment
 
 @pytest.mark.parametrize("version", ["2.0.0", "1.0.0"], ids=["new version", "same version"])
 @pytest.mark.parametrize("fate", [CUT_REQUEST, CUT_ANSWER])
-@in_loop
+@in_unhurried_loop
 async def test_a_cut_at_any_exchange_still_ends_right_and_repeats_nothing(fate, version):
     push = PushFirmware(version, IMAGE)
     # A long grace, or a stalled machine could reboot the meter before the release is counted.
@@ -87,7 +87,7 @@ async def test_a_cut_at_any_exchange_still_ends_right_and_repeats_nothing(fate, 
         assert len(proxy.calls(ACTIVATE)) == 1, cut
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_push_resumes_through_many_cuts():
     image, digest = image_of(50 * 1024 - 32)
     cuts = at({12, 24, 36, 48}, CUT_ANSWER)
@@ -99,7 +99,7 @@ async def test_a_push_resumes_through_many_cuts():
     assert len(proxy.calls(INITIATE)) == 1
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_half_open_connection_does_not_hold_up_the_resumed_push():
     async with running_meter() as meter, proxied(meter, at_first(BLOCK, STALL)) as proxy:
         outcome = await outcome_of(new_hes(), PUSH, target(proxy), retries=3, response_timeout_s=1)
@@ -113,7 +113,7 @@ def pretend(result, apdu):
     return bytes([0xC7, 1, apdu[2], result, 0])
 
 
-@in_loop
+@in_unhurried_loop
 async def test_blocks_that_the_meter_acknowledged_but_lacks_are_sent_again():
     def fate(number, apdu):
         return pretend(0, apdu) if number in (5, 7) else PASS
@@ -135,7 +135,7 @@ async def test_blocks_that_the_meter_acknowledged_but_lacks_are_sent_again():
         ),
     ],
 )
-@in_loop
+@in_unhurried_loop
 async def test_a_meter_that_only_pretends_is_found_out(method, error):
     def fate(number, apdu):
         return pretend(0, apdu) if image_method(apdu) == method else PASS
@@ -146,7 +146,7 @@ async def test_a_meter_that_only_pretends_is_found_out(method, error):
         assert firmware_of(meter) == ("1.0.0", "")
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_corrupt_image_fails_at_once_and_a_good_one_like_it_succeeds():
     hes, corrupt = new_hes(), PushFirmware("2.0.0", bytes([IMAGE[0] ^ 1]) + IMAGE[1:])
     async with running_meter() as meter:
@@ -161,7 +161,7 @@ async def test_a_corrupt_image_fails_at_once_and_a_good_one_like_it_succeeds():
 
 
 @pytest.mark.parametrize("fate", [PASS, CUT_REQUEST, CUT_ANSWER])
-@in_loop
+@in_unhurried_loop
 async def test_the_blocks_of_another_half_sent_image_are_never_taken_for_ours(fate):
     hes, other = new_hes(), PushFirmware("2.0.0", image_of(4000, seed=2)[0])
     async with running_meter() as meter:
@@ -174,7 +174,7 @@ async def test_the_blocks_of_another_half_sent_image_are_never_taken_for_ours(fa
 
 
 @pytest.mark.parametrize("fate", [PASS, CUT_ANSWER])
-@in_loop
+@in_unhurried_loop
 async def test_replacing_a_version_with_itself_waits_for_the_reboot(fate):
     hes = new_hes(replace(QUICK_HES, reboot_starts_s=0.01))
     async with (
@@ -186,7 +186,7 @@ async def test_replacing_a_version_with_itself_waits_for_the_reboot(fate):
         assert firmware_of(meter) == ("1.0.0", DIGEST)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_meter_that_takes_time_to_verify_and_install_is_waited_for():
     slow = replace(QUICK_METER, verify_s=0.2, install_s=0.2)
     hes = new_hes(replace(QUICK_HES, reboot_starts_s=0.01))
@@ -199,7 +199,7 @@ async def test_a_meter_that_takes_time_to_verify_and_install_is_waited_for():
         assert firmware_of(meter) == ("2.0.0", DIGEST)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_meter_that_never_comes_back_fails_without_a_second_push():
     hes = new_hes(replace(QUICK_HES, patience_s=0.2))
     async with running_meter(timings=Timings(grace_s=0.05, boot_s=600)) as meter:
@@ -210,7 +210,7 @@ async def test_a_meter_that_never_comes_back_fails_without_a_second_push():
     assert outcome.attempts == 2
 
 
-@in_loop
+@in_unhurried_loop
 async def test_attempts_shorter_than_the_pause_for_the_reboot_still_see_the_new_version():
     hes = new_hes(replace(QUICK_HES, first_poll_s=600))
     async with running_meter() as meter:
@@ -226,13 +226,13 @@ async def test_attempts_shorter_than_the_pause_for_the_reboot_still_see_the_new_
         (ACTIVATE, f"no answer to image_activate: connection closed by peer; {IN_DOUBT}"),
     ],
 )
-@in_loop
+@in_unhurried_loop
 async def test_a_push_that_is_given_up_says_whether_the_meter_may_run_the_image(method, error):
     async with running_meter() as meter, proxied(meter, at_first(method, CUT_ANSWER)) as proxy:
         assert (await outcome_of(new_hes(), PUSH, target(proxy))).error == error
 
 
-@in_loop
+@in_unhurried_loop
 async def test_refusals_at_the_start_say_why():
     hes = new_hes()
     async with running_meter() as meter:
@@ -246,7 +246,7 @@ async def test_refusals_at_the_start_say_why():
         assert outcome.error == "image transfer is disabled on the meter"
 
 
-@in_loop
+@in_unhurried_loop
 async def test_progress_rises_to_one_without_a_flood():
     async with running_meter() as meter:
         push = PushFirmware("2", image_of(500 * 1024)[0])
@@ -259,7 +259,7 @@ async def test_progress_rises_to_one_without_a_flood():
     assert 40 <= len(progress) <= 52 + 2 * (outcome.finished_at - outcome.started_at)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_jobs_that_meet_on_one_meter_do_not_disturb_each_other():
     hes = new_hes()
     (first, _), (second, digest) = image_of(200_000), image_of(3000)

@@ -25,6 +25,7 @@ from tests.nodes.bench import (
     TRANSPORTS,
     image_of,
     in_loop,
+    in_unhurried_loop,
     new_hes,
     outcome_of,
     running_meter,
@@ -141,7 +142,7 @@ async def test_a_clock_is_set_once_and_then_left_alone(transport):
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS[1:])
-@in_loop
+@in_unhurried_loop
 async def test_firmware_is_pushed_without_waiting_for_a_drop_that_cannot_be_seen(transport):
     hes = new_hes(replace(QUICK_HES, reboot_starts_s=600, first_poll_s=0.05))
     image, digest = image_of(3000)

@@ -27,7 +27,7 @@ from nodes.meter.program import Meter
 from tests.nodes.bench import (
     QUICK_HES,
     image_of,
-    in_loop,
+    in_unhurried_loop,
     job,
     new_hes,
     outcome_of,
@@ -157,7 +157,7 @@ async def check_push(site, version, **settings):
 
 @pytest.mark.parametrize("security", ["none", "hls-gmac"])
 @pytest.mark.parametrize("transport", TRANSPORTS)
-@in_loop
+@in_unhurried_loop
 async def test_a_push_resumes_whichever_request_the_power_fails_at(
     sites, tmp_path, transport, security
 ):
@@ -179,7 +179,7 @@ async def test_a_push_resumes_whichever_request_the_power_fails_at(
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
-@in_loop
+@in_unhurried_loop
 async def test_a_push_resumes_through_several_failures_at_any_moment(sites, tmp_path, transport):
     rng, pushes = random.Random(transport), []
     for number in range(1, 25):
@@ -192,7 +192,7 @@ async def test_a_push_resumes_through_several_failures_at_any_moment(sites, tmp_
     assert sum(site.failures for site in sites.values()) > 2 * len(sites)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_corrupt_image_fails_whenever_the_power_does(sites, tmp_path):
     for request in range(1, 15):
         timings = SLOW if request % 2 else PROMPT
@@ -215,7 +215,7 @@ async def test_a_corrupt_image_fails_whenever_the_power_does(sites, tmp_path):
     ],
     ids=["counter ahead", "register", "write", "relay", "profile", "clock"],
 )
-@in_loop
+@in_unhurried_loop
 async def test_any_operation_gets_past_a_restart_that_udp_gives_no_sign_of(
     sites, tmp_path, operation, last_counter, value
 ):
@@ -256,7 +256,7 @@ async def stalled_at(meter, request, operation, targets=1):
     ],
     ids=["associating", "switching", "releasing"],
 )
-@in_loop
+@in_unhurried_loop
 async def test_a_hes_that_loses_power_tells_what_it_knew(request_number, value, error):
     async with (
         running_meter() as meter,
@@ -266,7 +266,7 @@ async def test_a_hes_that_loses_power_tells_what_it_knew(request_number, value, 
     assert [(o.target, o.value, o.error) for o in outcomes] == [("meter-0", value, error)]
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_new_hes_can_push_whichever_request_the_last_one_ended_at():
     push = PushFirmware("2.0.0", IMAGE)
 

@@ -14,6 +14,7 @@ from tests.nodes import gurux
 from tests.nodes.bench import (
     LOOPBACK,
     in_loop,
+    in_unhurried_loop,
     new_hes,
     outcome_of,
     reports_of,
@@ -162,7 +163,7 @@ async def test_a_meter_that_cannot_be_reached_fails_alone():
         ({"timeout_s": 0.2}, "not finished within 0.2 s"),
     ],
 )
-@in_loop
+@in_unhurried_loop
 async def test_silence_ends_each_attempt_at_its_timeout(settings, error):
     with bound_port(backlog=8) as silent:
         outcome = await outcome_of(new_hes(), VERSION, target(silent), retries=1, **settings)
@@ -170,7 +171,7 @@ async def test_silence_ends_each_attempt_at_its_timeout(settings, error):
     assert 0.4 <= outcome.finished_at - outcome.started_at < 10
 
 
-@in_loop
+@in_unhurried_loop
 async def test_an_unanswered_connection_request_is_named():
     # Linux drops a SYN while the queue of connections to accept is full.
     with bound_port(backlog=0) as full, socket.create_connection((LOOPBACK, full.port)):
@@ -178,7 +179,7 @@ async def test_an_unanswered_connection_request_is_named():
     assert outcome.error == "no answer to the connection request within 0.2 s"
 
 
-@in_loop
+@in_unhurried_loop
 async def test_no_more_meters_are_worked_on_than_the_concurrency_and_waiting_is_not_latency():
     with bound_port(backlog=16) as silent:
         targets = [target(silent, "none", f"meter-{n}") for n in range(7)]

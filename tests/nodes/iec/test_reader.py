@@ -14,7 +14,7 @@ from nodes.messages import ClockConfig
 from nodes.metering.events import Event
 from nodes.readers.iec import IecReader
 from nodes.readers.iec.names import ADDRESSES
-from tests.nodes.bench import LOOPBACK, in_loop
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop
 from tests.nodes.iec.rig import iec_meter, reading
 
 pytestmark = pytest.mark.usefixtures("wall", "no_pauses")
@@ -106,7 +106,7 @@ async def test_a_time_that_the_clock_cannot_keep_is_refused():
             await reader.write("0.9.2", "1900-01-01")
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_link_that_is_slower_than_the_standards_times_does_no_harm(monkeypatch):
     """Every answer comes after the reader has tried something else."""
 
@@ -132,7 +132,7 @@ async def test_the_dialect_can_be_asked_for():
     assert [row[1] for row in rows.rows] == [each.imported_wh for each in recorded]
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_meter_with_another_address_is_silent():
     async with iec_meter() as meter:
         async with reading(meter, device_address="012345678") as reader:

@@ -11,7 +11,7 @@ from nodes.hes.errors import Failure, Garbled, Setback, Unanswered
 from nodes.messages import ReadProfile
 from nodes.readers.profiles import read_profile
 from protocols.iec62056_21.characters import with_parity
-from tests.nodes.bench import in_loop
+from tests.nodes.bench import in_loop, in_unhurried_loop
 from tests.nodes.iec.rig import (
     ACK,
     NAK,
@@ -78,7 +78,7 @@ async def test_a_gateway_that_needs_the_parity_gets_it_after_silence():
 
 
 @pytest.mark.parametrize("identification", [b"ZD5ME666-1003", b"ISK5ME382-1003", b"METER-1"])
-@in_loop
+@in_unhurried_loop
 async def test_metersim_is_read_without_a_flag_whatever_its_identification(
     identification, monkeypatch
 ):
@@ -151,7 +151,7 @@ async def test_a_password_that_met_silence_is_not_sent_again():
             await reader.write("C.1.1", "x")
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_sign_on_that_came_too_soon_after_the_readout_is_repeated(monkeypatch):
     monkeypatch.setattr("nodes.links.iec_line.LONGEST_REACTION_S", 0.5)  # TCP delays ACKs.
     script = {SIGN_ON: [MODE_C[SIGN_ON], b"", MODE_C[SIGN_ON]], READOUT: DATA}
@@ -192,7 +192,7 @@ def endless(first, octets, pause_s):
     ],
     ids=["noise", "trickle", "chatter", "block", "lines", "partial blocks"],
 )
-@in_loop
+@in_unhurried_loop
 async def test_an_endless_answer_is_given_up(script, timeout_s, error, monkeypatch):
     monkeypatch.setattr("nodes.readers.iec.exchanges.MAX_BLOCKS", 50)
     async with Stranger(script) as meter, reading(meter, timeout_s) as reader:

@@ -33,6 +33,7 @@ from tests.nodes.bench import (
     endpoint_of,
     image_of,
     in_loop,
+    in_unhurried_loop,
     running_meter,
     until,
 )
@@ -110,7 +111,7 @@ async def test_a_busy_client_stays_while_an_idle_one_on_its_connection_goes():
 
 
 @pytest.mark.parametrize(("kind", "start"), [("tcp", "0001 0010 0001 FFFF"), ("hdlc", "7E")])
-@in_loop
+@in_unhurried_loop
 async def test_bytes_that_make_no_frame_do_not_keep_a_connection(kind, start):
     async with running_meter(transport=kind, inactivity_timeout_s=0.2) as meter:
         reader, writer = await asyncio.open_connection(LOOPBACK, meter.port)
@@ -124,7 +125,7 @@ async def test_bytes_that_make_no_frame_do_not_keep_a_connection(kind, start):
         writer.transport.abort()
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_client_that_never_reads_is_dropped():
     async with running_meter("none", inactivity_timeout_s=0.3) as meter:
         _, writer = await asyncio.open_connection(LOOPBACK, meter.port)

@@ -16,6 +16,7 @@ from tests.nodes.bench import (
     LOOPBACK,
     image_of,
     in_loop,
+    in_unhurried_loop,
     new_hes,
     outcome_of,
     running_meter,
@@ -110,7 +111,7 @@ async def test_stalled_connections_give_way_to_new_ones_the_quietest_first():
         assert (await read_frame(oldest))[8] == 0x61
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_reboot_drops_connections_and_the_new_version_comes_only_after_it():
     async with running_meter(timings=Timings(grace_s=0.05, boot_s=1.5)) as meter:
         port = meter.port
@@ -124,7 +125,7 @@ async def test_a_reboot_drops_connections_and_the_new_version_comes_only_after_i
         assert (meter.port, meter.inventory().firmware_version) == (port, "2")
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_failure_during_the_reboot_surfaces_from_run():
     config = MeterConfig(Identity("meter", 1, LOOPBACK, 7), port=0)
     meter = Meter(config, Timings(grace_s=0.05, boot_s=1.5))

@@ -15,7 +15,7 @@ from nodes.backhaul.certificates import issue
 from nodes.transport import TransportError, tls
 from nodes.transport.files import Download, Downloaded, received, upload
 from nodes.transport.files.location import Location
-from tests.nodes.bench import LOOPBACK, in_loop
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop
 from tests.nodes.transport.files.peers import IMAGE, PATIENCE_S, WHOLE, scripted, threaded
 
 CUT = b'HTTP/1.1 200 OK\r\nETag: "1"\r\nContent-Length: 6\r\n\r\nabc'
@@ -187,7 +187,7 @@ async def test_a_body_of_no_stated_size_has_the_same_limit(monkeypatch):
 
 
 @pytest.mark.parametrize("scheme", ["http", "https", "ftp"])
-@in_loop
+@in_unhurried_loop
 async def test_a_silent_server_is_given_up(scheme):
     async with scripted(None, speaks_first=True) as (address, _):
         with pytest.raises(TransportError, match=r"no progress for 0\.02 s"):

@@ -10,7 +10,7 @@ import pytest
 
 from nodes.transport import TransportError, connect
 from nodes.transport.files import Download, serve
-from tests.nodes.bench import LOOPBACK, in_loop
+from tests.nodes.bench import LOOPBACK, in_loop, in_unhurried_loop
 from tests.nodes.transport.files.peers import IMAGE, PATIENCE_S, WHOLE
 
 DIGITS = b"0123456789"
@@ -108,14 +108,14 @@ async def test_a_bad_request_gets_its_status(sent, status):
             assert (await connection.receive()).startswith(b"HTTP/1.1 %d " % status)
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_silent_client_is_dropped():
     async with serving({}, silence_s=0.02) as port:
         with pytest.raises(TransportError, match="reset"):
             await (await connect(LOOPBACK, port)).receive()
 
 
-@in_loop
+@in_unhurried_loop
 async def test_a_client_that_does_not_read_costs_no_copy_of_the_file_and_is_dropped():
     async with serving({"/a": bytes(30_000_000)}, silence_s=0.1) as port:
         tracemalloc.start()
