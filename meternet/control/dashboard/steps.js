@@ -34,18 +34,18 @@ export class Steps extends EventTarget {
     }
   }
 
-  /** Unless it `isPinned`, once it has ended the next step to run takes its place. */
+  /** Unless it `isPinned`, once it has ended a later step takes its place. */
   show(step, isPinned) {
     [this.#wanted, this.#isPinned] = [step.number, isPinned];
     this.#merge(this.#all.has(step.number) ? [] : [step]);
   }
 
   #merge(steps) {
-    const isWhole = (step) => step.parent == null;
-    const newest = steps.findLast((step) => isWhole(step) && !this.#all.has(step.number));
+    const mayFollow = (step) => step.parent == null && step.number > (this.#wanted ?? -1);
+    const newest = steps.findLast((step) => mayFollow(step) && !this.#all.has(step.number));
     for (const step of steps) this.#all.set(step.number, step);
     if (!this.#isPinned && !isRunning(this.#all.get(this.#wanted))) {
-      const next = this.newestFirst.find((step) => isWhole(step) && isRunning(step)) ?? newest;
+      const next = this.newestFirst.find((step) => mayFollow(step) && isRunning(step)) ?? newest;
       this.#wanted = next?.number ?? this.#wanted;
     }
     this.dispatchEvent(new Event("list"));

@@ -203,6 +203,15 @@ def test_a_refusal_is_shown_as_text_where_the_user_acted(page):
     assert page.count("img") == 0
 
 
+def test_a_quick_step_stays_in_view_beside_an_older_one_that_still_runs(page, up):
+    up.call("runStep", step={"name": "long", "wait": "1h"}, wait=False)
+    page.field("Any step, in YAML").fill("{name: quick, wait: 1ms}")
+    page.press("Run step")
+    page.sees("#step-list tbody tr:first-child", r"\d+ quick.* passed .*")
+    page.tab.wait_for_timeout(2500)  # The counters come once a second.
+    page.sees("#operations h3", r"Step \d+: quick")
+
+
 def test_a_node_that_is_restarted_shows_as_off_and_without_figures(page):
     page.pick("node", "meter-2")
     page.sees(tile("Power"), r"[\d,]+ W")
