@@ -1,7 +1,7 @@
 // The list of charging stations, and what can be done to all that the filter leaves.
 
 import { Refusal } from "./connection.js";
-import { Outcome, button, field } from "./controls.js";
+import { Outcome, button, field, searchField } from "./controls.js";
 import { h, keyedList, say, tiles } from "./dom.js";
 import { counted, number, power } from "./format.js";
 import { Pager } from "./pager.js";
@@ -12,8 +12,10 @@ const PAGE = 20;
 export function chargersCard(connection, { readOnly }) {
   const figures = tiles(["Stations", "Connected", "Charging", "Power"]);
   const tag = field("Tag for a charge", { value: "meternet" });
-  const label = "Filter by id or status";
-  const filter = h("input", { type: "search", placeholder: label, "aria-label": label });
+  const filter = searchField("Filter by id or status", () => {
+    show();
+    pager.turnTo(0);
+  });
   const [list, problem] = [h("ul.stations.live"), h("p.outcome.bad", { role: "status" })];
   const none = h("p.aside");
   const controls = readOnly ? null : { connection, tag: tag.text };
@@ -21,7 +23,7 @@ export function chargersCard(connection, { readOnly }) {
   let [stations, chosen] = [[], []];
 
   function show() {
-    const wanted = filter.value.trim().toLowerCase();
+    const wanted = filter.wanted();
     const words = (each) => [idOf(each), standing(each), ...outletsOf(each).map((x) => x.status)];
     chosen = stations.filter((each) => words(each).join(" ").toLowerCase().includes(wanted));
     pager.show(chosen);
@@ -64,15 +66,11 @@ export function chargersCard(connection, { readOnly }) {
   const startAll = forAll("Start all", "startChargingStation", "Starting", "Started");
   const stopAll = forAll("Stop all", "stopChargingStation", "Stopping", "Stopped");
 
-  filter.oninput = () => {
-    show();
-    pager.turnTo(0);
-  };
   connection.poll("listChargingStations", { brief: true }, { take, refused });
   return h(
     "section.card",
     { id: "chargers" },
-    h("div.heading", h("h2", "Chargers"), filter),
+    h("div.heading", h("h2", "Chargers"), filter.input),
     figures.element,
     controls && [h("div.fields", tag.element, startAll, stopAll), outcome.element],
     [problem, list, none, pager.element],

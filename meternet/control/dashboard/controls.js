@@ -14,6 +14,12 @@ export function choice(label, options) {
   return labelled(label, h("select", { "aria-label": label }, each));
 }
 
+/** `wanted` gives what is typed, in lower case. */
+export function searchField(label, oninput) {
+  const input = h("input", { type: "search", placeholder: label, "aria-label": label, oninput });
+  return { input, wanted: () => input.value.trim().toLowerCase() };
+}
+
 function labelled(label, input) {
   const element = h("label.field", h("span", label), input);
   return { element, input, text: () => input.value.trim() };

@@ -1,6 +1,6 @@
 // Each target's part in the step that is shown.
 
-import { button } from "./controls.js";
+import { button, searchField } from "./controls.js";
 import { h, keyedList, say, table } from "./dom.js";
 import { duration, number } from "./format.js";
 import { Pager } from "./pager.js";
@@ -15,20 +15,22 @@ export function operationsList({ steps, network }) {
   const [title, unmet, body] = [h("h3"), h("p.outcome.bad"), h("tbody")];
   const keyOf = ({ step, target }) => `${step.number} ${target}`;
   const pager = new Pager(PAGE, keyedList(body, keyOf, (each) => row(network, each)));
-  const label = "Filter by target, result or error";
-  const filter = h("input", { type: "search", placeholder: label, "aria-label": label });
+  const filter = searchField("Filter by target, result or error", () => {
+    show();
+    pager.turnTo(0);
+  });
   const rows = table(HEADINGS, body);
-  const parts = [h("div.heading", title, filter), unmet, rows, pager.element];
+  const parts = [h("div.heading", title, filter.input), unmet, rows, pager.element];
   const element = h("div", { id: "operations", hidden: true }, parts);
   let shownNumber;
 
   function show() {
     const { shown } = steps;
     const all = operationsOf(shown);
-    const wanted = filter.value.trim().toLowerCase();
+    const wanted = filter.wanted();
     const words = ({ target, state, error }) => `${target} ${state} ${error}`.toLowerCase();
     element.hidden = false;
-    filter.hidden = all.length <= PAGE && !wanted;
+    filter.input.hidden = all.length <= PAGE && !wanted;
     rows.hidden = all.length === 0;
     say(title, `Step ${shown.number}: ${shown.name}`);
     say(unmet, shown.unmet.join("\n"));
@@ -37,10 +39,6 @@ export function operationsList({ steps, network }) {
     shownNumber = shown.number;
   }
 
-  filter.oninput = () => {
-    show();
-    pager.turnTo(0);
-  };
   steps.addEventListener("operations", show);
   return element;
 }

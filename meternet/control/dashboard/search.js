@@ -1,14 +1,13 @@
 // Finding a node by a part of its name, or by its address.
 
-import { button, form } from "./controls.js";
+import { button, form, searchField } from "./controls.js";
 import { h } from "./dom.js";
 import { counted } from "./format.js";
 
 const MOST_LISTED = 8;
 
 export function search(network, changed) {
-  const label = "Find a node";
-  const input = h("input", { type: "search", placeholder: label, "aria-label": label, oninput });
+  const typed = searchField("Find a node", oninput);
   const results = h("p.results", { role: "status" });
   let [wanted, found] = ["", []];
 
@@ -17,7 +16,7 @@ export function search(network, changed) {
   const pick = (node) => node && network.pick({ node: node.name });
 
   function oninput() {
-    wanted = input.value.trim().toLowerCase();
+    wanted = typed.wanted();
     found = wanted ? [...network.nodes.values()].filter(finds) : [];
     const listed = found.slice(0, MOST_LISTED).map((node) => button(node.name, () => pick(node)));
     const count = h("span.note", `${counted(found.length, "node")} found`);
@@ -25,6 +24,6 @@ export function search(network, changed) {
     changed();
   }
 
-  const field = form("Search", () => pick(found.find(isExactly) ?? found[0]), input);
+  const field = form("Search", () => pick(found.find(isExactly) ?? found[0]), typed.input);
   return { field, results, finds };
 }
